@@ -30,7 +30,7 @@ def exit_status(program: str, command: Callable[[], int | None]) -> int:
     try:
         return command() or 0
     except LocomodeError as error:
-        problem = str(error)
+        problem = "\n".join([str(error), *getattr(error, "__notes__", ())])
     except OSError as error:
         problem = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except KeyboardInterrupt:

@@ -12,7 +12,7 @@ from locomode.check.signals import signal_faults
 from locomode.data import Recording
 from locomode.data.labels import label_spans, modes_in, run_starts
 from locomode.data.recording import is_steady
-from locomode.data.units import UNITS, doubts, si_unit
+from locomode.data.units import NO_GRAVITY, UNITS, doubts, si_unit
 
 _SHORTEST_TRIAL_S = 0.5
 _SHORTEST_PROFILE_S = 3.0  # two or three strides
@@ -40,6 +40,7 @@ class InspectedTrial:
 def inspect(file: str, recording: Recording) -> InspectedTrial:
     """Run every check that needs only this recording. `file` names it in findings."""
     trial = InspectedTrial(file, recording.subject, recording.channels)
+    trial.faults += [Fault(each.problem, None, each.detail, each.serious) for each in recording.warnings]
     unit_doubts = list(doubts(recording.time, recording.channels, recording.values))
     for doubt in unit_doubts:
         if doubt.kind == "time":  # or every other check would be misled too
@@ -55,6 +56,8 @@ def inspect(file: str, recording: Recording) -> InspectedTrial:
     for doubt in unit_doubts:
         if not (doubt.kind == "gyro" and clipped.intersection(doubt.columns)):  # too much gain explains both
             detail = f"{doubt.evidence}: {doubt.likely_unit} in place of {si_unit(doubt.kind)}, or a wrong gain"
+            if doubt.likely_unit == NO_GRAVITY:
+                detail = f"{doubt.evidence}: {NO_GRAVITY}, or a wrong gain"
             trial.faults += [Fault("units", name, detail) for name in doubt.columns]
 
     spans = label_spans(recording)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from locomode.check.across_trials import SUBJECT_CHECKS
 from locomode.check.duplicates import copies
 from locomode.check.findings import Fault, Finding, count
+from locomode.check.names import NAME_CHECKS
 from locomode.check.one_trial import InspectedTrial, inspect
 from locomode.data import Recording
 from locomode.data.csv_settings import CsvSettings
@@ -63,6 +64,8 @@ def _survey(trials: Sequence[InspectedTrial]) -> Survey:
     findings = [Finding(trial.file, fault) for trial in trials for fault in trial.faults]
     if len(trials) > 1:  # nobody expects to split a lone file by trials
         findings += [finding for own in subjects.values() for check in SUBJECT_CHECKS for finding in check(own)]
+
+    findings += [finding for check in NAME_CHECKS for finding in check(trials)]
 
     files = [trial.file for trial in trials if trial.fingerprint]
     for later, earlier, share in copies([trial.fingerprint for trial in trials if trial.fingerprint]):

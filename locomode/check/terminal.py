@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import median
 
+from locomode.check.causes import by_cause, files_with, summary
 from locomode.check.findings import Finding, count
 from locomode.check.one_trial import InspectedTrial
 from locomode.check.survey import Survey
@@ -12,33 +13,31 @@ from locomode.data.names import printable
 from locomode.data.recording import in_mode_order, is_steady
 from locomode.data.units import kind_of
 
-_SERIOUS_ROWS, _MINOR_ROWS = 25, 5
+_WHOLE_ROWS, _EXAMPLE_ROWS = 25, 5  # a longer list of serious findings, and any of minor ones, is cut to examples
 _NAMED_CHANNELS = 2
 
 
 def as_text(survey: Survey, root: Path, everything: bool) -> str:
-    """A table of the subjects, and one for each problem. Files are named from `root`; `everything` cuts no table."""
+    """A summary, a table of the subjects, and one for each problem. Files are named from `root`; `everything` cuts
+    no table.
+    """
     trials = [trial for own in survey.subjects.values() for trial in own]
     minutes = sum(sum(trial.seconds.values()) for trial in trials) / 60
     lines = [f"{count(len(survey.subjects), 'subject')}, {count(len(trials), 'trial')}, {minutes:.1f} minutes"]
+    lines += ["", *summary(survey.findings)] * bool(survey.findings)
     if trials:
         lines += ["", *_table(_contents(survey.subjects)), "Modes are in minutes; other is transitions and unlabelled."]
 
-    groups: dict[tuple[bool, str], list[Finding]] = {}
-    for finding in survey.findings:
-        groups.setdefault((not finding.fault.serious, finding.fault.problem), []).append(finding)
-    for (minor, problem), findings in sorted(groups.items()):
+    groups = by_cause(survey.findings)
+    for (serious, problem), findings in groups.items():
         rows = _rows(findings, root)
-        shown = rows if everything else rows[: _MINOR_ROWS if minor else _SERIOUS_ROWS]
-        lines += [
-            "",
-            f"{'minor' if minor else 'SERIOUS'}: {problem} in {count(len({each.file for each in findings}), 'file')}",
-        ]
+        shown = rows if everything or len(rows) <= _WHOLE_ROWS * serious else rows[:_EXAMPLE_ROWS]
+        lines += ["", f"{'SERIOUS' if serious else 'minor'}: {problem} in {count(files_with(findings), 'file')}"]
         lines += [f"  {line}" for line in _table(shown)]
         if len(shown) < len(rows):
             lines.append(f"  and {len(rows) - len(shown)} more; --all lists them")
-    serious = sum(finding.fault.serious for finding in survey.findings)
-    lines += ["", f"{count(len(survey.findings), 'finding')}, {serious:,} serious" if groups else "No findings."]
+    total = f"{count(len(groups), 'cause')}, {sum(serious for serious, _ in groups)} serious"
+    lines += ["", f"{total}, in {count(files_with(survey.findings), 'file')}" if groups else "No findings."]
     return "\n".join(map(printable, lines))
 
 

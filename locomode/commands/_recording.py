@@ -10,12 +10,25 @@ if TYPE_CHECKING:
     from locomode.data import Recording
     from locomode.data.csv_settings import CsvSettings
 
-_READER_KEYS = ("columns", "units", "labels", "encoding", "separator", "decimal")
+_READER_KEYS = (
+    "columns",
+    "units",
+    "labels",
+    "sensors",
+    "rate",
+    "pattern",
+    "formats",
+    "encoding",
+    "separator",
+    "decimal",
+)
 _DATA_SET_KEYS = ("defaults", "_target_", "root", "subjects")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", type=Path, help="a recording CSV, or a file in another known format")
+    parser.add_argument(
+        "recording", type=Path, help="a recording CSV, or a trial's file or folder in another known format"
+    )
     add_data_config(parser)
 
 
@@ -35,6 +48,10 @@ def csv_settings(path: Path | None) -> "CsvSettings":
         raise LocomodeError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from error
     if not isinstance(settings, dict) or not set(settings) <= {*_READER_KEYS, *_DATA_SET_KEYS}:
         raise LocomodeError(f"{path} is not a data config; its keys must be among {', '.join(_READER_KEYS)}")
+    if files := settings.get("formats"):  # beside the config, wherever the command is run
+        settings["formats"] = [
+            str(path.parent / Path(str(file)).expanduser()) for file in (files if isinstance(files, list) else [files])
+        ]
     return cast("CsvSettings", {key: settings[key] for key in _READER_KEYS if key in settings})
 
 

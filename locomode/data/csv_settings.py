@@ -1,16 +1,20 @@
-"""The settings with which a user's own CSV is read."""
+"""The settings with which a user's own files are read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
 
 class CsvSettings(TypedDict, total=False):
-    """How to read a CSV whose names, units or spelling are not ours. The keys are those of `conf/data/csv.yaml`.
+    """How to read files whose names, units or spelling are not ours. The keys are those of `conf/data/csv.yaml`.
 
     Attributes:
         columns: A column's name in the file to `time`, `mode`, a channel, or "" to ignore the column.
         units: `time`, `angle`, `acc`, `gyro`, `mag` or a channel to its unit, or to the factor that gives SI.
         labels: A label in the file to ours, or to "" for unlabelled.
+        sensors: A sensor's name as it is read, such as a device's id, to the name that it is to have.
+        rate: In Hz, of files that have only a counter or no time at all.
+        pattern: How the paths under a data set's root give its subjects, trials, sensors and modes.
+        formats: YAML files that declare more text formats.
         encoding: Such as `cp1250`. This and the next two are found from each file unless they are set.
         separator: A comma, semicolon, tab, `|` or space.
         decimal: `.` or `,`.
@@ -20,6 +24,10 @@ class CsvSettings(TypedDict, total=False):
     columns: Mapping[str, str | None] | None
     units: Mapping[str, str | float] | None
     labels: Mapping[str, str | None] | Mapping[int, str | None] | None
+    sensors: Mapping[str, str] | None
+    rate: float | None
+    pattern: str | None
+    formats: Sequence[str] | str | None
     encoding: str | None
     separator: str | None
     decimal: str | None

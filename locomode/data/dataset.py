@@ -235,9 +235,13 @@ def visible_files(root: Path, pattern: str) -> list[Path]:
     return sorted(
         path
         for path in root.glob(pattern)
-        if not any(part.startswith((".", "~$", "__MACOSX")) for part in path.relative_to(root).parts)
-        and not path.is_dir()
+        if not any(map(is_hidden, path.relative_to(root).parts)) and not path.is_dir()
     )
+
+
+def is_hidden(name: str) -> bool:
+    """Whether a file or folder is hidden, or was left behind by a file manager or a spreadsheet."""
+    return name.startswith((".", "~$", "__MACOSX"))
 
 
 def _match_subject(wanted: str, names: Sequence[str]) -> str | None:

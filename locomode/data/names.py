@@ -15,6 +15,7 @@ MISSING_WORDS = frozenset({"", "nan", "na", "n/a", "#n/a", "<na>", "null"})
 _MODE_BY_LETTERS = {mode.replace("_", ""): mode for mode in MODES}
 _ARROW = re.compile(r"-+>|=>|→")
 _INVISIBLE = re.compile(r"[\u200b-\u200f\u2060\ufeff\u00ad]|\x1b\[[\d;]*m")  # also a terminal's colour codes
+_SENTENCE_END = re.compile(r"(?<=\w) ?[.,;:!]{1,3}$")
 _WORD_BREAK = re.compile(r"\s+|(?<=\w)[-_\u2010-\u2015]+(?=\w)")
 
 
@@ -45,7 +46,7 @@ def normalise_label(label: object) -> str:
 def _normalise_mode(text: str) -> str:
     if whole_number := re.fullmatch(r"(-?\d+)[.,]0+", text):
         return whole_number[1]
-    name = _WORD_BREAK.sub("_", text)
+    name = _WORD_BREAK.sub("_", _SENTENCE_END.sub("", text))
     return _MODE_BY_LETTERS.get(name.replace("_", ""), name)
 
 
@@ -61,3 +62,8 @@ def map_labels(cells: NDArray, convert: Callable[[str], str]) -> NDArray[np.obje
     """Convert a column, calling `convert` once for each distinct cell."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     return np.array([convert(cell) for cell in distinct], dtype=object)[codes]
+
+
+def subject_key(name: str) -> str:
+    """What is left of a subject's name without letter case and punctuation: `AB-01` and `ab01` are one person."""
+    return re.sub(r"(?<!\d)_|_(?!\d)", "", normalise_name(name)) or name

@@ -1,7 +1,8 @@
-"""Read one file of any known format."""
+"""Read one trial from files of any known format."""
 
 import importlib
 import inspect
+import logging
 import pkgutil
 from pathlib import Path
 from typing import Unpack
@@ -9,9 +10,10 @@ from typing import Unpack
 import locomode.data.formats as formats
 from locomode.data.csv_settings import CsvSettings
 from locomode.data.dataset import FileDataset
+from locomode.data.formats.recording_csv import CsvDataset
+from locomode.data.names import printable
 from locomode.data.recording import Recording
-from locomode.data.tables.logger_format import read_logger_table
-from locomode.data.tables.text_file import require_file
+from locomode.data.tables.text_file import require_present
 from locomode_deploy.errors import LocomodeError
 
 
@@ -34,12 +36,13 @@ def read_recording(path: str | Path, **csv_settings: Unpack[CsvSettings]) -> Rec
     """Read one trial from a file of any known format, in seconds and SI units.
 
     Args:
-        path: The file. Of a trial that is several files, as Camargo's are, give any one.
-        **csv_settings: `columns`, `units`, `labels`, `encoding`, `separator` and `decimal`, as in
-            `conf/data/csv.yaml`. Formats whose names and units are fixed ignore them.
+        path: The file. Of a trial that a device wrote as several files, give any one, or their folder.
+        **csv_settings: `columns`, `units`, `labels`, `sensors`, `rate`, `pattern`, `formats`, `encoding`, `separator`
+            and `decimal`, as in `conf/data/csv.yaml`. Camargo's and HuGaDB's own files ignore them.
 
     Returns:
         The recording. That of a CSV takes its subject from the folder's name, and its trial from the file's.
+        Those of its `warnings` that are serious are also logged.
 
     Raises:
         LocomodeError: The file is absent, damaged or of no known format, or its values cannot be in the units given.
@@ -56,10 +59,11 @@ def read_recording(path: str | Path, **csv_settings: Unpack[CsvSettings]) -> Rec
         1.5708 rad
     """
     path = Path(path)
-    reader = _reader_of(path)
-    if reader is None:
-        raise LocomodeError(f"{path} is in no known format; give {known_formats()}")
-    return reader.read_file(path, **csv_settings)
+    recording = _known_reader(path).read_file(path, **csv_settings)
+    for warning in recording.warnings if csv_settings.get("strict", True) else ():
+        if warning.serious:
+            logging.getLogger(__name__).warning("%s: %s", path, printable(warning.detail))
+    return recording
 
 
 def read_logger_file(path: Path, device: str, settings: CsvSettings) -> tuple[Recording, list[str]]:
@@ -67,8 +71,7 @@ def read_logger_file(path: Path, device: str, settings: CsvSettings) -> tuple[Re
 
     A file that no format recognises is tried as a text table. Columns that name no sensor belong to `device`.
     """
-    reader = _reader_of(path)
-    return reader.read_with_guesses(path, device, settings) if reader else read_logger_table(path, device, settings)
+    return (reader_of(path) or CsvDataset).read_with_guesses(path, device, settings)
 
 
 def known_formats() -> str:
@@ -77,6 +80,15 @@ def known_formats() -> str:
     return f"{', '.join(others)} or {last}" if others else last
 
 
-def _reader_of(path: Path) -> type[FileDataset] | None:
-    require_file(path)
+def _known_reader(path: Path) -> type[FileDataset]:
+    if reader := reader_of(path):
+        return reader
+    raise LocomodeError(f"{path} is in no known format; give {known_formats()}")
+
+
+def reader_of(path: Path) -> type[FileDataset] | None:
+    """The reader of a file, or of a folder that is one trial; None if no format claims it."""
+    if path.is_dir():
+        return CsvDataset
+    require_present(path)
     return next((reader for reader in READERS if reader.recognises(path)), None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,14 @@ from locomode_deploy.errors import LocomodeError
 
 MODES = ("stand", "walk", "ramp_ascent", "ramp_descent", "stair_ascent", "stair_descent")
 TRANSITION = "->"
+
+
+class ReadWarning(NamedTuple):
+    """Something that a reader lost or assumed, and that the user should know."""
+
+    problem: str  # a fixed word, listed in docs/check.md
+    detail: str
+    serious: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +33,7 @@ class Recording:
         values: `[rows, channels]`, float32, NaN where a value is missing. Angles are in rad, `acc` in m/s² with
             gravity, `gyro` in rad/s and `mag` in tesla.
         labels: `[rows]` of `str`: a mode, `from->to` during a transition, or "" where there is no label.
+        warnings: What its reader lost or assumed, each with a `problem` and a `detail`. `locomode check` lists them.
 
     Examples:
         >>> import numpy as np
@@ -45,6 +55,7 @@ class Recording:
     channels: tuple[str, ...]
     values: NDArray[np.float32]
     labels: NDArray[np.object_]
+    warnings: tuple[ReadWarning, ...] = ()
 
     def __len__(self) -> int:
         return len(self.time)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ _SPELLINGS = (
     ("^dps$", "degs"),
     ("^mss$", "ms2"),
     ("s1$", "s"),
+    ("^gs$", "g"),
 )
 
 LONGEST_STEP_S = 0.15
@@ -44,6 +46,8 @@ LARGEST_GYRO = 20.0  # a running foot stays under it
 LARGEST_MAG = 0.01  # 200 times the Earth's field
 ACC_RANGE = (4.0, 60.0)  # a worn accelerometer feels about 9.8 most of the time
 ONE_G_RANGE = (0.85, 1.25)
+_LEAST_G, _MOST_G = 0.8, 2.5  # a running foot's usual magnitude stays under the second
+NO_GRAVITY = "acceleration without gravity"  # in place of a likely unit
 
 
 class UnitDoubt(NamedTuple):
@@ -68,9 +72,12 @@ def si_unit(kind: str) -> str:
 def unit_factor(kind: str, unit: str) -> float | None:
     """The factor that turns this unit into SI, or None for a unit that this kind does not have."""
     spelling = _spelling(unit)
+    if kind == "mag" and spelling in ("g", "mg"):  # gauss, where an accelerometer's G is gravity
+        return UNITS["mag"]["gauss"] / (1000 if spelling == "mg" else 1)
     return next((factor for name, factor in UNITS[kind].items() if _spelling(name) == spelling), None)
 
 
+@lru_cache(maxsize=1024)
 def _spelling(unit: str) -> str:
     text = fold(unit)
     for pattern, replacement in _SPELLINGS:
@@ -97,20 +104,38 @@ def doubts(time: NDArray[np.float64], channels: Sequence[str], values: NDArray[n
         if channel := parse_channel(name):
             groups.setdefault((channel.sensor, channel.kind), []).append(index)
     for (_, kind), indices in groups.items():
-        size = np.sqrt(np.square(values[:, indices], dtype=np.float64).sum(axis=1))
-        size = size[size > 0]  # missing and dead stretches say nothing about units
-        if len(size) and (finding := _judge(kind, size, len(indices))):
+        if finding := judge(kind, values[:, indices]):
             yield UnitDoubt(tuple(channels[index] for index in indices), kind, *finding)
 
 
-def _judge(kind: str, size: NDArray[np.float64], axes: int) -> tuple[str, str] | None:
+def magnitudes(values: NDArray[np.floating]) -> NDArray[np.float64]:
+    """The size of each row of one sensor's axes, without missing and dead ones, which say nothing about units."""
+    size = np.sqrt(np.einsum("ij,ij->i", values, values, dtype=np.float64))
+    return size[size > 0]
+
+
+def lacks_gravity(values: NDArray[np.floating]) -> bool:
+    """Whether three axes of acceleration, in any unit, swing about zero, as they do once gravity is taken out."""
+    size = magnitudes(values)
+    if values.shape[1] != 3 or not len(size) or np.ptp(np.quantile(size, [0.1, 0.9])) < 0.5 * np.median(size):
+        return False  # a steady magnitude is gravity, however the sensor turns
+    return bool(np.linalg.norm(np.nanmean(values, axis=0, dtype=np.float64)) < 0.4 * np.median(size))
+
+
+def judge(kind: str, values: NDArray[np.floating]) -> tuple[str, str] | None:
+    """Why one sensor's axes [rows, axes] cannot be in SI, and the likelier unit; None if they can."""
+    size = magnitudes(values)
+    if not len(size):
+        return None
     if kind == "acc":
         usual = float(np.median(size))
+        in_g = ONE_G_RANGE[0] < usual < ONE_G_RANGE[1]
         # With an axis missing, gravity may be missing too, so only a reading of about 1 points to g.
-        too_small = usual < ACC_RANGE[0] if axes == 3 else ONE_G_RANGE[0] < usual < ONE_G_RANGE[1]
-        if too_small or usual > ACC_RANGE[1]:
-            return f"has a usual magnitude of {usual:.4g} where gravity gives 9.8", "g" if too_small else "mg"
-        return None
+        too_small = usual < ACC_RANGE[0] if values.shape[1] == 3 else in_g
+        evidence = f"has a usual magnitude of {usual:.4g} where gravity gives 9.8"
+        if too_small and (usual < _LEAST_G or usual > _MOST_G or lacks_gravity(values)):
+            return evidence, NO_GRAVITY
+        return (evidence, "g" if too_small else "mg") if too_small or usual > ACC_RANGE[1] else None
     limit, likely = {"angle": (LARGEST_ANGLE, "deg"), "gyro": (LARGEST_GYRO, "deg/s"), "mag": (LARGEST_MAG, "uT")}[kind]
     if size.max() <= limit:
         return None

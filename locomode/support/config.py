@@ -24,7 +24,9 @@ Config = dict[str, Any]  # as Hydra composed it; only `jobs` reads one, and pass
 Built = TypeVar("Built")
 
 _PATH_KEYS = ("out", "init", "data.root")
-_OPEN_MAPPING = re.compile(r"(data\.(columns|units|labels)|sweep\.subsets_of|features\.facts)[.=]")
+_OPEN_MAPPING = re.compile(
+    r"(data\.(columns|units|labels|sensors|rate|pattern|formats)|sweep\.subsets_of|features\.facts)[.=]"
+)
 
 
 def prepare(overrides: Sequence[str], multirun: bool = False) -> list[str]:
@@ -39,6 +41,8 @@ def prepare(overrides: Sequence[str], multirun: bool = False) -> list[str]:
         is_plain = value not in ("", "null") and value[0] not in "'\"" and "${" not in value
         if key in _PATH_KEYS and is_plain and not (multirun and "," in value):
             override = f"{key}={QuotedString(str(Path(value).expanduser()), Quote.single).with_quotes()}"
+        if key == "data.pattern" and is_plain:  # or Hydra would take its braces for a mapping
+            override = f"{key}={QuotedString(value, Quote.single).with_quotes()}"
         prepared.append(f"++{override}" if _OPEN_MAPPING.match(override) else override)
     return prepared
 

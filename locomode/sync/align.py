@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from locomode.sync.activity import contradiction
 from locomode.sync.consensus import MAX_DRIFT, consensus, fisher
 from locomode.sync.correlation import Array
 from locomode.sync.magnitude import Magnitude, Trace, on_grid
@@ -102,6 +103,9 @@ def align(
     supported = bool(markers) or len(matches) > 1 or _move_together(first, moved)
     confidence, doubt = _judge(matches, lead, _NEEDED_R if supported else _NEEDED_LONE_R)
     clock = None if doubt else _fit(matches, overlap, _LEAST_TIMING_ERROR / slower_hz)
+    bursts = [match.time for match in matches if match.search.marker.distinct]
+    if clock and not markers and (doubt := contradiction(first, second, clock.to_reference, bursts)):
+        clock, confidence = None, confidence * CONFIDENT / 2
     return Alignment(first, second, matches, clock, confidence, doubt)
 
 

@@ -1,7 +1,7 @@
 """One logger's file, and the accelerometer of it that is matched."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,8 @@ import numpy as np
 
 from locomode.data import Recording
 from locomode.data.csv_settings import CsvSettings
+from locomode.data.importing.outlines import outline_of
+from locomode.data.importing.settings import ReadSettings
 from locomode.data.names import normalise_name
 from locomode.data.reading import read_logger_file
 from locomode.reports.body_map import PLACES, place_of
@@ -26,20 +28,26 @@ class Device(NamedTuple):
     sensor: str
     magnitude: Magnitude
     notes: list[str]  # what had to be guessed
+    clock: Hashable = None  # the same for files whose format says that they share one
 
 
 def read_devices(paths: Sequence[Path], sensors: Sequence[str], csv: CsvSettings) -> list[Device]:
     """Read each file. It is matched on the first of `sensors` that it has, or else on the one nearest the pelvis."""
     wanted = [normalise_name(sensor) for sensor in sensors]
-    devices = []
-    for path, name in zip(paths, _names(paths), strict=True):
+    devices, settings = [], ReadSettings(**csv)
+    outlines = [outline_of(path, settings) for path in paths]
+    for path, name, outline in zip(paths, _names(paths), outlines, strict=True):
         recording, notes = _read(path, name, csv)
         present = accelerometers(recording)
         if not present:
             raise LocomodeError(f"{path} has no accelerometer among: {', '.join(recording.channels)}; sync needs one")
         working = [each for each, channels in present.items() if np.isfinite(recording.select(channels)).any()]
         sensor = next((each for each in wanted if each in present), min(working or present, key=distance_from_pelvis))
-        devices.append(Device(path, name, recording, sensor, magnitude(recording, sensor, str(path)), notes))
+        clock = outline.plans[0].shared_clock if outline.plans else None
+        devices.append(Device(path, name, recording, sensor, magnitude(recording, sensor, str(path)), notes, clock))
+    unused = set(settings.renames).difference(*(plan.used_renames for each in outlines for plan in each.plans))
+    if unused and all(each.plans for each in outlines):
+        devices[0].notes.append(f"the data config maps {', '.join(sorted(unused))}, which no file has")
     offered = dict.fromkeys(sensor for device in devices for sensor in accelerometers(device.recording))
     if unknown := [each for each in wanted if each not in offered]:
         raise LocomodeError(f"no file has the accelerometer {unknown[0]}; set --sensor from: {', '.join(offered)}")

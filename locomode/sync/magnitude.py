@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import butter, sosfiltfilt
 
 from locomode.data import Recording
+from locomode.data.importing.interpolation import rising
 from locomode.data.units import typical_step
 from locomode.sync.correlation import Array
 from locomode_deploy.channels import parse_channel
@@ -57,11 +57,6 @@ def accelerometers(recording: Recording) -> dict[str, list[str]]:
         if (channel := parse_channel(name)) and channel.kind == "acc":
             found.setdefault(channel.sensor, []).append(name)
     return found
-
-
-def rising(time: Array) -> NDArray[np.bool_]:
-    """A mask of the rows that are later than every row before them."""
-    return np.r_[True, time[1:] > np.maximum.accumulate(time)[:-1]][: len(time)]
 
 
 def magnitude(recording: Recording, sensor: str, name: str) -> Magnitude:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from locomode.data import write_recording
@@ -11,7 +12,7 @@ from locomode.data.labels import label_spans
 from locomode.data.names import normalise_label
 from locomode.reports.sync import AlignedEntry, DeviceEntry, SyncSummary, write_report
 from locomode.support.output_folder import exclusive
-from locomode.sync.align import Alignment, align
+from locomode.sync.align import Alignment, ClockFit, align
 from locomode.sync.curves import curves_of
 from locomode.sync.device import Device, read_devices
 from locomode.sync.markers import Marker
@@ -23,6 +24,7 @@ FORMAT = 1
 ADVICE = "Record a better marker: stand still, jump once, stand still, at the start and again at the end"
 _SHORTEST_MARKER_S = 1.0
 _MOST_MARKERS = 24
+_TRAVEL_S = 0.05  # an impact reaches every part of the body within it
 
 
 def synchronise(
@@ -50,7 +52,7 @@ def synchronise(
     with exclusive(out):
         require_writable(out / "sync.json", b'{\n  "format"')
         require_writable(out / "report.html", b"<!doctype html>")
-        alignments = [align(reference.magnitude, other.magnitude, markers, max_lag_s) for other in others]
+        alignments = [_aligned(reference, other, markers, max_lag_s) for other in others]
         clocks = [(other, each.clock) for other, each in zip(others, alignments, strict=True) if each.clock]
         if complete := len(clocks) == len(others):
             write_recording(merge(reference, clocks, labels), aligned)
@@ -65,6 +67,21 @@ def synchronise(
             out / "report.html", summary, list(map(curves_of, alignments)), alignments[0].reference.start, ADVICE
         )
     return summary
+
+
+def _aligned(reference: Device, other: Device, markers: Sequence[Marker], max_lag_s: float) -> Alignment:
+    """Clocks that are one by their format are kept, unless the markers show that they are not."""
+    alignment = align(reference.magnitude, other.magnitude, markers, max_lag_s)
+    shared = reference.clock is not None and reference.clock == other.clock
+    if alignment.clock is None:
+        other.notes.extend(["by their format the files share a clock, which `locomode import` uses"] * shared)
+    elif all(abs(match.offset) < _TRAVEL_S for match in alignment.matches):
+        cause = f"the markers differ by {1000 * alignment.clock.offset:+.0f} ms, which an impact can take to travel"
+        if shared:
+            other.notes.append(f"kept the clock that the files share; {cause}")
+            return replace(alignment, clock=ClockFit(alignment.clock.anchor, 0.0))
+        other.notes.append(f"{cause}; if the devices share a clock, join them with `locomode import` instead")
+    return alignment
 
 
 def _given_markers(reference: Device, spans: Sequence[tuple[float, float]], labels: Sequence[str]) -> list[Marker]:

@@ -60,7 +60,7 @@ def test_what_the_reader_refuses_is_diagnosed_and_a_data_config_applies(tmp_path
     (tmp_path / "a.csv").write_text("t,enc\n" + "".join(f"{t},{row / 10}\n" for row, t in enumerate(times)))
     (tmp_path / "map.yaml").write_text("columns: {t: time, enc: hip_r_angle}")
     found = findings(tmp_path / "a.csv", "--data-config", tmp_path / "map.yaml")
-    expected = {("time_backwards", "time"), ("units", "time"), ("units", "hip_r_angle")}
+    expected = {("time_backwards", "time"), ("units", "time"), ("units", "hip_r_angle"), ("unlabelled", "mode")}
     assert {(each["problem"], each["channel"]) for each in found} == expected
 
 

@@ -69,8 +69,12 @@ def write_angles(path):
 
 
 def test_an_unknown_file_is_refused(tmp_path):
-    (tmp_path / "walk.xlsx").write_bytes(b"PK\x03\x04")
-    for name, message in {"walk.xlsx": "no known format", "gone.csv": "does not exist", "": "not a regular"}.items():
+    (tmp_path / "walk.doc").write_bytes(b"PK\x03\x04")
+    for name, message in {
+        "walk.doc": "no known format",
+        "gone.csv": "does not exist",
+        "": "no file of a known",
+    }.items():
         with pytest.raises(LocomodeError, match=message):
             read_recording(tmp_path / name)
 

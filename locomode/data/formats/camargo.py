@@ -54,7 +54,7 @@ class CamargoDataset(FileDataset):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        return path.suffix.lower() == ".mat"
+        return path.suffix.lower() == ".mat" and path.parent.resolve().name.lower() in _FOLDERS
 
     @classmethod
     def read_file(cls, path: Path, **csv_settings: Unpack[CsvSettings]) -> Recording:

@@ -11,7 +11,8 @@ from locomode.data.csv_settings import CsvSettings
 from locomode.data.dataset import FileDataset, Trial
 from locomode.data.names import normalise_name
 from locomode.data.recording import Recording
-from locomode.data.tables.table import Dialect, Header, TextTable, read_header
+from locomode.data.tables.header import Dialect, Header, read_header
+from locomode.data.tables.table import TextTable
 from locomode.data.units import DEGREE, GRAVITY
 from locomode_deploy.errors import LocomodeError
 

@@ -1,29 +1,34 @@
-"""A folder of recording CSVs."""
+"""A folder of recording CSVs, or of the files that devices write."""
 
-import re
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Unpack
 
 from locomode.data.csv_settings import CsvSettings
 from locomode.data.dataset import FileDataset, Subjects, Trial
+from locomode.data.devices.declaration import UNDECLARED
+from locomode.data.importing.account import guesses_of
+from locomode.data.importing.data_sets import trials_under
+from locomode.data.importing.importer import TrialFiles, import_trial
+from locomode.data.importing.one_trial import trial_at
+from locomode.data.importing.outlines import outline_of
+from locomode.data.importing.settings import ReadSettings
+from locomode.data.importing.sources import TEXT_SUFFIXES, container_suffixes, has_known_suffix, suffix_of
 from locomode.data.recording import Recording
-from locomode.data.tables.csv_format import CsvFormat
-from locomode.data.tables.logger_format import read_logger_table
 from locomode_deploy.errors import LocomodeError
-
-_FILE_NAME = re.compile(r"(?P<trial>.+)\.(?P<suffix>csv|tsv|txt)(\.gz)?", re.IGNORECASE)
 
 
 class CsvDataset(FileDataset):
-    """Recording CSVs in one folder for each subject, or all in `root` if there is only one subject."""
+    """Recordings in one folder for each subject, all in `root` if there is only one, or as `pattern` says."""
 
     layout = "<root>/<subject>/<trial>.csv"
-    description = "a recording CSV (.csv, .tsv, .txt, also .gz)"
+    description = f"a table ({', '.join(TEXT_SUFFIXES)}, also .gz), a container ({', '.join(container_suffixes())})"
     precedence = 0  # it takes any text table, so it is asked last
 
     def __init__(self, root: str | Path, subjects: Subjects = None, **csv_settings: Unpack[CsvSettings]) -> None:
         super().__init__(root, subjects)
-        self._format = CsvFormat(**csv_settings)
+        self._settings = ReadSettings(**csv_settings)
 
     @classmethod
     def at(cls, root: Path, **csv_settings: Unpack[CsvSettings]) -> "CsvDataset":
@@ -31,62 +36,53 @@ class CsvDataset(FileDataset):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        return _FILE_NAME.fullmatch(path.name) is not None
+        return has_known_suffix(path)
 
     @classmethod
     def read_file(cls, path: Path, **csv_settings: Unpack[CsvSettings]) -> Recording:
-        return CsvFormat(**csv_settings).read(path, path.resolve().parent.name, _FILE_NAME.sub(r"\g<trial>", path.name))
+        settings = ReadSettings(**csv_settings)
+        return import_trial(trial_at(path, settings), settings).recording
 
     @classmethod
     def read_with_guesses(cls, path: Path, device: str, settings: CsvSettings) -> tuple[Recording, list[str]]:
-        return read_logger_table(path, device, settings)
+        own = ReadSettings(**settings)
+        trial = replace(trial_at(path, own, gather=False), device=device, mode_in_name="", alone=False)
+        own.guess = path.is_file() and outline_of(path, own).declaration is UNDECLARED
+        try:
+            imported = import_trial(trial, own)
+        except LocomodeError as refusal:
+            # A phone's file that lacks gravity still shows a marker.
+            own.guess, own.declarations = True, ()
+            try:
+                imported = import_trial(trial, own)
+            except LocomodeError:
+                raise refusal from None
+        return imported.recording, guesses_of(imported)
 
     @classmethod
     def trial_key(cls, path: Path) -> Path | None:
-        return path if cls.recognises(path) and path.suffix.lower() != ".txt" else None
+        return path if suffix_of(path) in (".csv", ".tsv") else None
 
     def scan(self) -> list[Trial]:
-        trials, loose = self._trials_at("*/*"), self._trials_at("*")
-        # Beside the subjects' folders, a table that is no recording, such as a list of participants, does no harm.
-        stray = next((trial for trial in loose if trials and self._is_recording(trial.files[0])), None)
-        if stray:
-            raise LocomodeError(
-                f"{self.root} holds both a recording ({stray.files[0].name}) and subject folders "
-                f"({trials[0].subject}); move each recording into its subject's folder"
-            )
-        self._check_renames(trials or loose)
-        return trials or loose
+        return list(self._trials)
 
     def load(self, trial: Trial) -> Recording:
-        return self._format.read(trial.files[0], trial.subject, trial.name)
+        known = self._trials.get(trial)
+        files = known[0] if known else TrialFiles(trial.subject, trial.name, trial.files, alone=False)
+        return import_trial(files, self._settings).recording
 
     def channels(self, trial: Trial) -> tuple[str, ...]:
-        return self._format.channels(trial.files[0])
+        known = self._trials.get(trial)
+        return known[1] if known and known[1] else self.load(trial).channels
 
-    def _trials_at(self, pattern: str) -> list[Trial]:
-        return [
-            Trial(path.parent.name if path.parent != self.root else self.root.resolve().name, name["trial"], (path,))
-            for path in self.files(pattern)
-            if (name := _FILE_NAME.fullmatch(path.name))
-            and (name["suffix"].lower() != "txt" or self._is_recording(path))  # most .txt files are notes
-        ]
-
-    def _is_recording(self, path: Path) -> bool:
-        try:
-            self._format.channels(path)
-        except LocomodeError:
-            return False
-        return True
-
-    def _check_renames(self, trials: list[Trial]) -> None:
-        """Refuse a key of `columns` that no file has, since a misspelt one would drop its channel in silence."""
-        unused = set(self._format.renames)
-        for trial in trials:
-            if unused:
-                unused.difference_update(map(self._format.rename_used_by, self._format.header(trial.files[0]).names))
-        if trials and unused:
-            path = trials[0].files[0]
-            raise LocomodeError(
-                f"data.columns maps {', '.join(sorted(unused))}, which no file has; "
-                f"{path.name} has: {', '.join(self._format.header(path).names[:30])}"
+    @cached_property
+    def _trials(self) -> dict[Trial, tuple[TrialFiles, tuple[str, ...]]]:
+        """Each trial's files, and its channels if its header settles them."""
+        trials = {}
+        for files, (first, *others) in trials_under(self.root, self._settings):
+            settled = first.plain and not (
+                self._settings.sensors or files.sensors or any(o.has_samples for o in others)
             )
+            own = settled and all(column.chosen for column in first.plans[0].channels)
+            trials[Trial(files.subject, files.name, tuple(files.files))] = files, tuple(first.channels * own)
+        return trials

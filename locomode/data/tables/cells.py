@@ -17,8 +17,10 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[,'\u2019 ]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.'\u2019 ]\d{3})+(,\d*)?"),
 }
+_DAY_S = 86_400
+_MILLISECONDS_AFTER_COLON = re.compile(r"(\d:\d\d?:\d\d?):(\d{1,3})$")
 _CLOCK = (
-    r"^(?:(?P<date>.*?\d)[,\sT_]+)??(?:(?P<hours>\d+):)?(?P<minutes>\d\d?):(?P<seconds>\d\d(?:\.\d+)?)"
+    r"^(?:(?P<date>.*?\d)[,\sT_]+)??(?:(?P<hours>\d+):)?(?P<minutes>\d\d?):(?P<seconds>\d\d?(?:\.\d+)?)"
     r"\s*(?P<half>[AP]M)?$"
 )
 
@@ -58,14 +60,32 @@ def parse_number(cell: str, decimal: str, *, declared: bool = False) -> float | 
 
 def parse_stamps(cells: NDArray[np.object_]) -> NDArray[np.float64]:
     """Seconds since 1970, or since midnight without a date; NaN for a cell that is no time stamp."""
+    # Rows share their whole seconds, which are thus parsed once each.
+    heads, marks, tails = zip(*(cell.rpartition(".") for cell in cells), strict=True)
+    fractions, endings = pd.factorize(np.array(tails, dtype=object))
+    if all(marks) and all(ending.rstrip().isdecimal() for ending in endings):
+        seconds, whole = pd.factorize(np.array(heads, dtype=object))
+        fraction = np.array([float(f".{ending}") for ending in endings])[fractions]
+        if all(re.search(r":\d\d?$", each) for each in whole):
+            return _parse_each(whole)[seconds] + fraction
+    return _parse_each(cells)
+
+
+def _parse_each(cells: NDArray[np.object_]) -> NDArray[np.float64]:
     text = pd.Series(cells, dtype=object).str.strip().str.upper().str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
-    if re.match(r"\d{4}-\d\d-\d\d[T ][^M]*$", text.iloc[0]):
-        return _since_1970(pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce"))
+    if _MILLISECONDS_AFTER_COLON.search(text.iloc[0]):
+        text = text.str.replace(_MILLISECONDS_AFTER_COLON, lambda match: f"{match[1]}.{match[2]:0>3}", regex=True)
+    if re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[^M]*$", text.iloc[0]):
+        iso = _since_1970(pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce"))
+        if not np.isnan(iso).any() or re.search(r"Z$|[+-]\d\d:?\d\d$", text.iloc[0]):
+            return iso
 
     parts = text.str.extract(_CLOCK)
     hours = parts["hours"].astype(float).fillna(0)
     hours = hours.where(parts["half"].isna(), hours % 12 + 12 * (parts["half"] == "PM"))
     clock = (3600 * hours + 60 * parts["minutes"].astype(float) + parts["seconds"].astype(float)).to_numpy()
+    if parts["date"].isna().all():
+        return clock + _DAY_S * np.cumsum(np.diff(clock, prepend=clock[0]) < -_DAY_S / 2)  # past midnight
     codes, dates = pd.factorize(parts["date"].fillna("1970-01-01"))
     readings = [
         clock + _since_1970(pd.to_datetime(dates, format="mixed", dayfirst=first, utc=True, errors="coerce"))[codes]

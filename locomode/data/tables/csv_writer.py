@@ -54,6 +54,13 @@ def write_recording(recording: Recording, path: str | Path) -> None:
             _refuse_existing(path)
 
 
+def require_new_csv(path: Path) -> None:
+    """Refuse, before any work is done, a name that is taken or that would not be read back as a recording CSV."""
+    if not path.name.lower().removesuffix(".gz").endswith(".csv"):
+        raise LocomodeError(f"{path} is to be a recording CSV; end its name in .csv or .csv.gz")
+    _refuse_existing(path)
+
+
 def _rows(recording: Recording) -> Iterator[str]:
     """The rows as text, a block at a time, which is several times faster than pandas' `to_csv`."""
     width = len(recording.channels)

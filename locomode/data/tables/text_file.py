@@ -25,11 +25,20 @@ _CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
-def require_file(path: Path) -> None:
-    """Refuse a path that is absent, is no regular file, or is too large to read."""
+class EmptyFile(LocomodeError):
+    """The file holds nothing, or only white space."""
+
+
+def require_present(path: Path) -> None:
+    """Refuse a path that is absent or is no regular file."""
     if not path.is_file():
         problem = "is not a regular file" if path.exists() else "does not exist"
         raise LocomodeError(f"{path} {problem}; name a recording file")
+
+
+def require_file(path: Path) -> None:
+    """Refuse a path that is absent, is no regular file, or is too large to read whole."""
+    require_present(path)
     if path.stat().st_size > MAX_BYTES:
         raise _too_large(path)
 
@@ -47,7 +56,7 @@ def read_utf8(path: Path, encoding: str | None = None, *, head_only: bool = Fals
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not text or text.isspace():
-        raise LocomodeError(f"{path} is empty; remove it or record it again")
+        raise EmptyFile(f"{path} is empty; remove it or record it again")
     return text.removesuffix(b"\x1a")  # the end-of-file mark of DOS
 
 

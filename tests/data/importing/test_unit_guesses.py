@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from locomode.data.tables.logger_format import read_logger_table
+from locomode.data.reading import read_logger_file
 from locomode_deploy.errors import LocomodeError
 
 G = 9.80665
@@ -10,7 +10,7 @@ G = 9.80665
 def read(tmp_path, header, step, cells, **settings):
     path = tmp_path / "log.csv"
     path.write_text(header + "\n" + "".join(f"{row * step:g},{cells}\n" for row in range(20)))
-    recording, notes = read_logger_table(path, "log", settings)
+    recording, notes = read_logger_file(path, "log", settings)
     return recording, " ".join(notes)
 
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from locomode.data import read_recording
 from locomode.data.tables import table, text_file
+from locomode.data.tables.header import Dialect, read_header
 from locomode_deploy.errors import LocomodeError
 
 CLEAN = """time,hip_l_angle,exo_acc_x,exo_acc_y,exo_acc_z,exo_gyro_x,mode
@@ -92,7 +93,7 @@ REFUSED = {
     "is empty": " \n",
     "header but no rows": HEADER,
     "has no header": "just words\n",
-    "no time column among: t, hip": "t" + CLEAN[4:],
+    "no time column among: when, hip": "when" + CLEAN[4:],
     "no channel among: time, hip": "time,hip\n0,1\n",
     "line 5: the file is cut off in this row": CLEAN[:-25],
     "line 6: the file is cut off in the label 'stair'": CLEAN + "1.020,1.0,0.0,9.25,0.5,0.5,stair",
@@ -233,6 +234,6 @@ def test_a_real_trial_matches_plain_pandas(shared_data):
 
 def test_the_table_alone_reads_other_devices(shared_data):
     path = shared_data / "shake" / "faros.csv.gz"
-    rows = table.TextTable(path, table.Dialect(), table.read_header(path, table.Dialect()), as_text=[0])
+    rows = table.TextTable(path, Dialect(), read_header(path, Dialect()), as_text=[0])
     np.testing.assert_allclose(rows.times(0)[:3], [1, 1.008, 1.01])
     assert np.isnan(rows.numbers(rows.names.index("Accel X"))[:3]).tolist() == [False, True, False]

@@ -1,0 +1,53 @@
+"""Faults in the names of a whole data set: absent labels, and one label or person under two names."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+
+from locomode.check.findings import Fault, Finding
+from locomode.check.one_trial import InspectedTrial
+from locomode.data.importing.words import mode_in
+from locomode.data.names import subject_key
+from locomode.data.recording import MODES, TRANSITION
+
+_MOST_COMPARED_LABELS = 200
+_OPPOSITES = re.compile(r"ascent|descent|ascend|descend|up|down|left|right|(?<![a-z])(?:[lr]|c?cw)(?![a-z])|\d+")
+
+
+def unlabelled(trials: Sequence[InspectedTrial]) -> Iterator[Finding]:
+    """Trials without any label. It is serious if none has one, as nothing can then be trained."""
+    bare = [trial for trial in trials if set(trial.seconds) == {""}]
+    serious = not any(label for trial in trials for label in trial.seconds)
+    return (Finding(trial.file, Fault("unlabelled", "mode", "no row has a label", serious)) for trial in bare)
+
+
+def similar_labels(trials: Sequence[InspectedTrial]) -> Iterator[Finding]:
+    """Labels that look like another spelling of a commoner one, and would be trained as a mode of their own."""
+    seconds: Counter[str] = Counter()
+    files: dict[str, dict[str, None]] = {}
+    for trial in trials:
+        for label, length in trial.seconds.items():
+            for end in filter(None, label.split(TRANSITION)):
+                seconds.update({end: length})
+                files.setdefault(end, {})[trial.file] = None
+    labels = sorted(seconds, key=lambda label: (label not in MODES, -seconds[label]))[:_MOST_COMPARED_LABELS]
+    for at, label in enumerate(labels):
+        rivals = [each for each in labels[:at] if _OPPOSITES.sub("", each) != _OPPOSITES.sub("", label)]
+        same = [each for each in labels[:at] if each == mode_in(label, alone=True) and not re.search(r"\d", label)]
+        for other in (same or get_close_matches(label, rivals, n=1, cutoff=0.85)) * (label not in MODES):
+            detail = f"{label!r} is a mode of its own, beside {other!r}"
+            yield from (Finding(file, Fault("similar_label", "mode", detail)) for file in files[label])
+
+
+def similar_subjects(trials: Sequence[InspectedTrial]) -> Iterator[Finding]:
+    """Subjects whose names differ only in letter case, punctuation or leading zeros."""
+    first: dict[str, str] = {}
+    for subject, file in {trial.subject: trial.file for trial in trials}.items():
+        other = first.setdefault(re.sub(r"(?<!\d)0+(?=\d)", "", subject_key(subject)), subject)
+        if other != subject:
+            detail = f"{subject} and {other} count as two people, so one could be tested on their own training data"
+            yield Finding(file, Fault("similar_subject", None, detail))
+
+
+NAME_CHECKS = (unlabelled, similar_labels, similar_subjects)

@@ -1,0 +1,16 @@
+name: Shimmer Consensys
+recognise: {columns: ['.*timestamp.*_cal']}
+clock:
+  - {column: '.*timestampsync.*_cal', unit: ms}
+  - {column: '.*timestamp.*unix_cal', unit: ms}
+  - {column: '.*timestamp.*_cal', unit: ms}
+shared: none # unless they are on Unix time, as they mostly are
+path: '(?P<trial>[^/]*session\d+)_[^/]+$'
+channels:
+  - {column: '(?P<sensor>.+)_accel_ln_(?P<axis>[xyz])_cal', name: '{sensor}_acc_{axis}', unit: m/s2}
+  - {column: '(?P<sensor>.+)_accel_wr_(?P<axis>[xyz])_cal', name: '{sensor}_acc_{axis}', unit: m/s2}
+  - {column: '(?P<sensor>.+)_accel_wr_(?P<axis>[xyz])_cal', name: '{sensor}_wide_acc_{axis}', unit: m/s2}
+  - {column: '(?P<sensor>.+)_gyro_(?P<axis>[xyz])_cal', name: '{sensor}_gyro_{axis}', unit: deg/s}
+left_out:
+  '.*_mag_._cal': in units of the local field
+  '.*_(uncal|raw)': not calibrated

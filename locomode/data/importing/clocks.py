@@ -1,0 +1,220 @@
+"""The time of a table's rows, in seconds: from stamps, a number with a unit, a counter or a rate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from locomode.data.importing.column_names import COUNTER
+from locomode.data.importing.plan import Column, Plan
+from locomode.data.importing.questions import UNKNOWN, Question
+from locomode.data.importing.settings import RATES_HZ, ReadSettings, Unit, as_unit, unit_choices
+from locomode.data.tables.table import Table
+from locomode.data.units import LONGEST_STEP_S, SHORTEST_STEP_S, UNITS, doubts, typical_step
+from locomode_deploy.errors import LocomodeError
+
+MAX_BACKWARD_STEP_S = 0.1
+SAME_RATE = 0.02
+_EPOCH_S = (9e8, 4.2e9)  # the years 1998 to 2103
+_SLOWEST_DEVICE_STEP_S = 0.9
+_USUAL_STRIDE_S, _STRIDES_S = 1.1, (0.6, 2.2)
+_GIVE_RATE = "give its rate with --rate or data.rate"
+
+Times = NDArray[np.float64]
+
+
+class Timeline(NamedTuple):
+    """The time of each row, and where it came from. With a `question`, the time is only a stand-in."""
+
+    time: Times
+    source: str  # in words
+    position: int | None = None  # of its column
+    factor: float = 1.0  # seconds in one of the column's units
+    wraps_s: float = 0.0  # after which the column starts again, if it does
+    used_rate: bool = False  # it rests on the user's `rate`
+    question: Question | None = None
+
+
+def is_epoch(seconds: float) -> bool:
+    """Whether a time can be Unix time."""
+    return _EPOCH_S[0] < seconds < _EPOCH_S[1]
+
+
+def epoch_unit(value: float) -> Unit | None:
+    """The one unit in which a number is Unix time, if there is any."""
+    units = (Unit(name, UNITS["time"][name]) for name in ("s", "ms", "us", "ns"))
+    return next((unit for unit in units if is_epoch(value * unit.factor)), None)
+
+
+def read_timeline(table: Table, plan: Plan, settings: ReadSettings, clocks: list[Column]) -> Timeline:
+    """From the first of `clocks` that is usable, or else from a rate."""
+    failures: list[Timeline | LocomodeError] = []
+    for column in clocks:
+        try:
+            timeline = _from_column(table, plan, settings, column)
+        except LocomodeError as error:
+            failures.append(error)
+        else:
+            if timeline.question is None:
+                return timeline
+            failures.append(timeline)
+    first = failures[0] if failures else None
+    if isinstance(first, Timeline):
+        return first
+    if first and not (settings.rate_hz and isinstance(first, _TooCoarse)):
+        raise first
+    rate_hz, origin = _rate_of(table, plan, settings)
+    if rate_hz is None:
+        problem = f"among: {plan.listed()}. Name it with data.columns.NAME=time or, if it has none, {_GIVE_RATE}"
+        return _lacking_rate(table, f"{table.path} has no time column {problem}")
+    return Timeline(np.arange(len(table)) / rate_hz, f"row number, at {origin}", used_rate=bool(settings.rate_hz))
+
+
+def _lacking_rate(table: Table, message: str) -> Timeline:
+    return Timeline(np.arange(len(table)) / 100, "", question=Question(message, "rate", (), UNKNOWN, "in Hz"))
+
+
+def require_order(table: Table, time: Times, rows: NDArray[np.intp] | None = None) -> None:
+    """Refuse time that goes back by more than jitter can explain. `rows` are the table's rows, unless it is all."""
+    behind = np.maximum.accumulate(time) - time
+    if behind.max() > MAX_BACKWARD_STEP_S:
+        at = int(np.argmax(behind > MAX_BACKWARD_STEP_S))
+        problem = f"time goes back by {behind[at]:.4g} s; sort the rows, or give each trial its own file"
+        raise table.error(at if rows is None else int(rows[at]), problem)
+
+
+def in_preamble(plan: Plan, key: str) -> float | None:
+    """The number that one of the declaration's `..._in_preamble` keys finds."""
+    pattern = getattr(plan.source.declaration, key)
+    found = pattern and pattern.search("\n".join(plan.source.sheet.preamble))
+    try:
+        return float(found[1].replace(",", ".")) if found else None
+    except (ValueError, AttributeError):
+        return None
+
+
+class _TooCoarse(LocomodeError):
+    """The column cannot tell the rows apart, so a rate may stand in for it."""
+
+
+def _from_column(table: Table, plan: Plan, settings: ReadSettings, column: Column) -> Timeline:
+    at, rule, cell = column.position, column.clock, plan.cells[column.position] or "the first column"
+    ticks = table.times(at)
+    if len(ticks) > 2 and ticks.min() == ticks.max() and plan.channels:
+        raise _TooCoarse(str(table.error(-1, "time has not advanced since the first row; save it with all its digits")))
+    if table.holds_stamps(at):
+        step = (typical_step(ticks) or 0) if plan.channels else 0
+        if step > LONGEST_STEP_S or (step > 0.09 and np.median(np.diff(ticks)) == 0):
+            raise _TooCoarse(
+                f"{table.path}: its time stamps are {step:.3g} s apart; save them with milliseconds, or {_GIVE_RATE}"
+            )
+        return Timeline(ticks, cell, at)
+
+    unit = _stated_unit(table, settings, column)
+    wraps = (rule.wraps if rule else 0) or _seen_wrap(ticks)
+    ticks = np.unwrap(ticks, period=wraps) if wraps and np.ptp(ticks) > wraps / 2 else ticks
+    counts = rule.unit == "samples" if rule else column.meaning.kind == COUNTER
+    if unit is None and (counts or (typical_step(ticks) == 1 and (settings.rate_hz or not plan.cells[at]))):
+        return _from_counter(table, plan, settings, column, ticks, wraps)
+    source, question = cell, None
+    if unit is None:
+        unit = epoch_unit(ticks[0]) if not column.chosen or (typical_step(ticks) or 1) >= 1 else None
+        unit, question = (unit, None) if unit else _unstated_unit(table, plan, settings, cell, ticks)
+        source += f", taken to be in {unit.text}" * (unit.factor != 1)
+    elif not column.chosen and "time" not in settings.units and settings.strict and plan.channels:
+        _require_device_rate(table, cell, ticks, unit)
+    # Dividing by 1000 gives the very seconds that a file in seconds would; multiplying by 0.001 does not.
+    time = ticks / float(f"{1 / unit.factor:.15g}")
+    return Timeline(time, source, at, unit.factor, wraps * unit.factor, question=question)
+
+
+def _stated_unit(table: Table, settings: ReadSettings, column: Column) -> Unit | None:
+    """That of the settings, of the header, or of the format."""
+    written, documented = column.meaning.unit, column.clock.unit if column.clock else ""
+    if "time" in settings.units:
+        return settings.units["time"]
+    if written and as_unit("time", written) is None:
+        raise LocomodeError(
+            f"{table.path}: unknown unit {written!r} for time; set data.units.time to {unit_choices('time')}"
+        )
+    return as_unit("time", written or documented)
+
+
+def _unstated_unit(
+    table: Table, plan: Plan, settings: ReadSettings, cell: str, ticks: Times
+) -> tuple[Unit, Question | None]:
+    """Seconds or, if that is implausible, the likelier unit with a question."""
+    doubt = next(doubts(ticks, (), np.empty((0, 0), np.float32)), None)
+    if doubt is None or not plan.channels or (not settings.strict and plan.plain):
+        return Unit("s", 1.0), None
+    likely, start = doubt.likely_unit, f"{table.path}: {cell} {doubt.evidence}"
+    message = f"{start}, which looks like {likely}, not s. State the true unit, as in data.units.time={likely}"
+    question = Question(f"{message}, or in the header: '{cell} [{likely}]'", "units", ("time",), likely)
+    if typical_step(ticks) == 1:
+        message = f"{start}. If it counts samples, {_GIVE_RATE}; if it is a time, state its unit: data.units.time=ms"
+        question = Question(message, "rate", (), UNKNOWN, "in Hz, if the column counts samples")
+    return Unit(likely, UNITS["time"][likely]), None if settings.guess else question
+
+
+def _require_device_rate(table: Table, cell: str, ticks: Times, unit: Unit) -> None:
+    step = (typical_step(ticks) or 0) * unit.factor
+    mean_step = np.ptp(ticks) * unit.factor / max(len(ticks) - 1, 1)  # stamps of arrival come in bunches
+    if len(ticks) > 2 and (step > _SLOWEST_DEVICE_STEP_S or mean_step < SHORTEST_STEP_S):
+        raise LocomodeError(
+            f"{table.path}: {cell} should be in {unit.text}, but its rows would then be {step:.3g} s apart; "
+            f"set data.units.time to its true unit: {unit_choices('time')}"
+        )
+
+
+def _seen_wrap(ticks: Times) -> float:
+    """The power of two at which whole numbers start again, going on as before; else 0."""
+    steps = np.diff(ticks)
+    if not len(steps) or steps.min() > -100 or (ticks != np.rint(ticks)).any():
+        return 0.0
+    wraps = 2.0 ** math.ceil(math.log2(np.ptp(ticks) + 1))
+    across = steps[steps < -wraps / 2] + wraps
+    return wraps if len(across) and across.max() <= min(20 * (typical_step(ticks) or 0), wraps / 16) else 0.0
+
+
+def _from_counter(
+    table: Table, plan: Plan, settings: ReadSettings, column: Column, ticks: Times, wraps: float
+) -> Timeline:
+    cell = plan.cells[column.position] or "its first column"
+    rate_hz, origin = _rate_of(table, plan, settings)
+    if rate_hz is None:
+        return _lacking_rate(table, f"{table.path} has no time column: {cell} only counts rows; {_GIVE_RATE}")
+    for within in plan.find(column.clock.within)[:1] if column.clock else ():
+        parts = table.times(within)
+        ticks = (ticks - 1) * (parts.max() + 1) + parts  # frames count from 1, and their parts from 0
+    if column.clock is None and len(ticks) > 2 and np.median(np.diff(ticks)) != 1:  # it counts something else
+        return Timeline(np.arange(len(table)) / rate_hz, f"row number, at {origin}", used_rate=bool(settings.rate_hz))
+    source = f"{cell}, a counter at {origin}"
+    return Timeline(ticks / rate_hz, source, column.position, 1 / rate_hz, wraps / rate_hz, bool(settings.rate_hz))
+
+
+def _rate_of(table: Table, plan: Plan, settings: ReadSettings) -> tuple[float | None, str]:
+    """The rate of rows without a time, and where it came from."""
+    stated, usual = in_preamble(plan, "rate_in_preamble"), plan.source.declaration.rate
+    if stated and RATES_HZ[0] <= stated <= RATES_HZ[1]:
+        if settings.rate_hz and abs(settings.rate_hz / stated - 1) > SAME_RATE:
+            raise LocomodeError(f"{table.path} states {stated:g} Hz, not {settings.rate_hz:g}; leave the rate out")
+        return stated, f"the {stated:g} Hz that the file states"
+    if settings.rate_hz or not usual:
+        return settings.rate_hz, f"the given {settings.rate_hz or 0:g} Hz"
+    if len(usual) > 1 and (rows := _rows_in_a_stride(table, plan, usual)):
+        rate_hz = min(usual, key=lambda each: abs(math.log(rows / each / _USUAL_STRIDE_S)))
+        return rate_hz, f"{rate_hz:g} Hz, at which a stride takes {rows / rate_hz:.2f} s"
+    return usual[0], f"this format's usual {usual[0]:g} Hz (--rate sets another)"
+
+
+def _rows_in_a_stride(table: Table, plan: Plan, rates_hz: tuple[float, ...]) -> int | None:
+    """The period of the liveliest gyroscope axis, if it has a clear one."""
+    shortest, longest = int(_STRIDES_S[0] * min(rates_hz)), int(_STRIDES_S[1] * max(rates_hz))
+    axes = [table.numbers(column.position) for column in plan.channels if column.meaning.kind == "gyro"]
+    if not axes or len(table) < 3 * longest:
+        return None
+    swing = np.nan_to_num(max(axes, key=lambda axis: np.nan_to_num(axis).std()))[: 100 * longest]
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(swing - swing.mean(), 2 * len(swing))) ** 2)
+    best = shortest + int(np.argmax(likeness[shortest:longest]))
+    return best if likeness[best] > 0.3 * likeness[0] and best > shortest else None

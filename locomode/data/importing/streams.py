@@ -1,0 +1,221 @@
+"""Reads the rows of a planned table into streams: signals that share their sample times."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from locomode.data.importing.clocks import Timeline, in_preamble, read_timeline, require_order
+from locomode.data.importing.column_names import Meaning
+from locomode.data.importing.plan import Column, Plan
+from locomode.data.importing.settings import ReadSettings, as_unit
+from locomode.data.importing.sources import path_text
+from locomode.data.importing.words import sensor_in_title, with_side_last
+from locomode.data.names import map_labels, normalise_label, normalise_name
+from locomode.data.recording import MODES, TRANSITION, ReadWarning
+from locomode.data.tables.table import Table
+from locomode.data.units import typical_step
+from locomode_deploy.errors import LocomodeError
+
+_MOST_DEVICES = 64
+
+
+@dataclass
+class Log:
+    """What the readers of one trial have to tell."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[ReadWarning] = field(default_factory=list)
+
+    def warn(self, problem: str, detail: str, serious: bool = True) -> None:
+        self.warnings.append(ReadWarning(problem, detail, serious))
+
+
+@dataclass(eq=False)
+class Signal:
+    """One column's values. They are as in the file until `unit` is set, and in SI from then on."""
+
+    plan: Plan
+    column: Column
+    meaning: Meaning  # with the sensor's final name, unlike that of `column`
+    values: NDArray[np.float64]
+    unit: str = ""  # the one that it had
+
+    @property
+    def cell(self) -> str:
+        return self.plan.cells[self.column.position]
+
+    @property
+    def path(self) -> Path:
+        return self.plan.source.sheet.path
+
+
+@dataclass(eq=False)
+class Stream:
+    """Signals, labels or both, at the same times."""
+
+    plan: Plan
+    timeline: Timeline
+    signals: list[Signal]
+    labels: NDArray[np.object_] | None = None
+
+    @property
+    def path(self) -> Path:
+        return self.plan.source.sheet.path
+
+    @property
+    def time(self) -> NDArray[np.float64]:
+        return self.timeline.time
+
+    @property
+    def rate_hz(self) -> float:
+        """By the usual step or, where stamps come in bunches, by the mean one."""
+        usual, mean = typical_step(self.time) or np.inf, np.ptp(self.time) / max(len(self.time) - 1, 1)
+        return float(1 / (usual if not mean or mean / 2 < usual < 1.05 * mean else mean))
+
+    def leave_out(self, signal: Signal, reason: str) -> None:
+        self.signals.remove(signal)
+        self.plan.left_out[signal.column.position] = reason
+
+
+def read_streams(plan: Plan, settings: ReadSettings, log: Log) -> list[Stream]:
+    """One stream for the table, or one for each clock, rate or device in it."""
+    sheet, declaration = plan.source.sheet, plan.source.declaration
+    own_clocks = any(column.clock and column.clock.each for column in plan.clocks)
+    device = plan.find(declaration.split_by)[:1]
+    texts = [*device, *(at for at in (plan.label, *(each.named_by for each in plan.channels)) if at is not None)]
+    numbers = [at for at in range(len(plan.cells)) if at not in plan.left_out]
+    table = sheet.load(numbers, texts + [each.position for each in plan.clocks if not own_clocks], declaration.ragged)
+    if own_clocks or (any(sheet.rates_hz) and not plan.clocks):
+        streams = list(_at_own_rates(table, plan, settings))
+    else:
+        streams = list(_by_device(table, plan, settings, device))
+        used = streams[0].timeline.position
+        plan.left_out |= {each.position: "another clock" for each in plan.clocks if each.position != used}
+    _require_stated_length(table, plan, streams, log)
+    return streams
+
+
+def mode_by_path(plan: Plan) -> str:
+    """The mode that the format's declaration finds in the file's path, or ""."""
+    text = path_text(plan.source.sheet.path)
+    return next((mode for pattern, mode in plan.source.declaration.labels.by_path if pattern.search(text)), "")
+
+
+def _by_device(table: Table, plan: Plan, settings: ReadSettings, device: list[int]) -> Iterator[Stream]:
+    codes, names = pd.factorize(table.text(device[0])) if device else (np.empty(0), [""])
+    if len(names) > _MOST_DEVICES:
+        raise LocomodeError(f"{table.path} names over {_MOST_DEVICES} devices under {plan.cells[device[0]]}")
+    # Of several devices, only the last of the format's clocks, which is the receiver's, is the same for all.
+    timeline = read_timeline(table, plan, settings, plan.clocks[-1:] if len(names) > 1 else plan.clocks)
+    signals = [signal for column in plan.channels for signal in _signals(table, plan, column)]
+    labels = _labels(table, plan, settings)
+    for code, name in enumerate(names):
+        rows = np.flatnonzero(codes == code) if len(names) > 1 else None
+        stream = Stream(plan, timeline, signals, labels)
+        if rows is not None:
+            sensor = sensor_in_title(name) or normalise_name(name)
+            own = [
+                Signal(plan, each.column, each.meaning._replace(sensor=sensor), each.values[rows]) for each in signals
+            ]
+            stream = Stream(
+                plan, timeline._replace(time=timeline.time[rows]), own, labels if labels is None else labels[rows]
+            )
+        if settings.strict and timeline.question is None:
+            require_order(table, stream.time, rows)
+        yield stream
+
+
+def _signals(table: Table, plan: Plan, column: Column) -> Iterator[Signal]:
+    values = table.numbers(column.position)
+    if column.named_by is None:
+        yield Signal(plan, column, column.meaning, values)
+        return
+    names = pd.unique(table.text(column.named_by))
+    if len(names) > 1:
+        raise LocomodeError(
+            f"{table.path}: {plan.cells[column.named_by]} is both {names[0][:40]!r} and {names[1][:40]!r}; "
+            "import the bag itself, or export each publisher's messages apart"
+        )
+    sensor = with_side_last(normalise_name(names[0])) or column.meaning.sensor
+    yield Signal(plan, column, column.meaning._replace(sensor=sensor), values)
+
+
+def _at_own_rates(table: Table, plan: Plan, settings: ReadSettings) -> Iterator[Stream]:
+    """Columns that each have their own clock or rate. The slower ones are packed at the top and end early."""
+    streams: list[Stream] = []
+    clocks = {column.position: table.numbers(column.position) for column in plan.clocks if _serves(plan, column)}
+    for column in plan.channels:
+        values, cell = table.numbers(column.position), plan.cells[column.position]
+        at = max((at for at in clocks if at < column.position), default=None)
+        rate_hz = next(iter(plan.source.sheet.rates_hz[column.position :]), None)
+        if at is not None:
+            rows = np.flatnonzero(~np.isnan(clocks[at]))
+            rows = rows[: int(np.argmax(clocks[at][rows])) + 1] if len(rows) else rows  # some pad with zeros
+            rule = next(each.clock for each in plan.clocks if each.position == at)
+            unit = settings.units.get("time") or as_unit("time", rule.unit if rule else "s")
+            timeline = Timeline(clocks[at][rows] * (unit.factor if unit else 1), "each channel's own time column")
+        elif rate_hz:
+            rows = np.arange(np.flatnonzero(~np.isnan(values)).max(initial=-1) + 1)
+            timeline = Timeline(rows / rate_hz, "row number, at the rate under each column's name")
+        else:
+            raise LocomodeError(f"{table.path} gives neither a time nor a rate for {cell}; export it with times")
+        if not len(rows):
+            plan.left_out[column.position] = "empty"
+            continue
+        stream = next((each for each in streams if np.array_equal(each.time, timeline.time)), None)
+        if stream is None:
+            streams.append(stream := Stream(plan, timeline, []))
+            if settings.strict:
+                require_order(table, stream.time, rows)
+        stream.signals.append(Signal(plan, column, column.meaning, values[rows]))
+    plan.left_out |= {each.position: "" for each in plan.clocks if each.position not in clocks}
+    yield from streams
+
+
+def _serves(plan: Plan, clock: Column) -> bool:
+    """Whether a channel stands between a time column and the next one."""
+    following = min((each.position for each in plan.clocks if each.position > clock.position), default=len(plan.cells))
+    return any(clock.position < each.position < following for each in plan.channels)
+
+
+def _labels(table: Table, plan: Plan, settings: ReadSettings) -> NDArray[np.object_] | None:
+    rule = plan.source.declaration.labels
+    if plan.flags:
+        active = np.any([table.numbers(at) > 0 for at in plan.flags], axis=0)
+        return np.array(["", settings.label(mode_by_path(plan))], dtype=object)[active.astype(int)]
+    if plan.label is None:
+        return None
+    cells = table.text(plan.label)
+    last = cells[-1]
+    may_be_cut = not table.ends_in_newline and plan.label == len(table.names) - 1 and len(cells) > 1
+    if may_be_cut and last and cells[-2].startswith(last) and last not in cells[:-1]:
+        raise table.error(-1, f"the file is cut off in the label {last!r}; delete the row or copy the file again")
+
+    def convert(cell: str) -> str:
+        label = normalise_label(cell)
+        if label in settings.labels:
+            return settings.labels[label]
+        if rule.arrow:
+            ends = [normalise_label(end) for end in cell.split(rule.arrow)]
+            label = TRANSITION.join(ends) if all(end in MODES for end in ends) else ""
+        return settings.renamed((rule.codes or {}).get(label, label))
+
+    return map_labels(cells, convert)
+
+
+def _require_stated_length(table: Table, plan: Plan, streams: list[Stream], log: Log) -> None:
+    rows, seconds = in_preamble(plan, "rows_in_preamble"), in_preamble(plan, "seconds_in_preamble")
+    lasts = max((float(np.ptp(each.time)) + 1 / each.rate_hz for each in streams if len(each.time) > 1), default=0)
+    if rows and len(table) < rows:
+        problem = f"states {rows:,.0f} rows but has {len(table):,}"
+    elif seconds and lasts < 0.9 * seconds:
+        problem = f"states {seconds:g} s but has {lasts:.3g} s"
+    else:
+        return
+    if not table.ends_in_newline:
+        raise LocomodeError(f"{table.path} is cut off: it {problem}; copy or export it again")
+    log.warn("cut_off", f"{table.path.name} {problem}, so it was shortened or is cut off")

@@ -1,0 +1,92 @@
+"""Splits delimited text into rows and counts their cells, which pandas would pad or shift in silence."""
+
+import csv
+import io
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from locomode.data.tables.header import Header
+from locomode_deploy.errors import LocomodeError
+
+_NEWLINE = ord("\n")
+_CHUNK_BYTES = 1 << 20
+
+
+class Rows(NamedTuple):
+    """The rows under a header, without empty ones and comments."""
+
+    text: bytes  # each ends in a newline
+    lines: NDArray[np.int64]  # in the file
+    widths: NDArray[np.int64]  # in cells
+
+
+def split_rows(path: Path, body: bytes, header: Header, first_line: int) -> Rows:
+    """The rows of `body`, which ends in a newline and begins at `first_line` of the file."""
+    plain = _without_quotes(body, header.separator) if b'"' in body else body
+    if plain is None or header.separator == " ":
+        return _split_slowly(path, body, header, first_line)
+    characters = np.frombuffer(plain, np.uint8)
+    ends, before = _line_ends(characters, ord(header.separator))
+    starts, widths = np.r_[0, ends[:-1] + 1], np.diff(before, prepend=0) + 1
+    kept = (characters[starts] != ord("#")) | (widths == len(header.names))
+    blank = f" \t\n{header.separator}".encode()
+    suspects = np.flatnonzero(np.isin(characters[starts], list(blank)) & np.isin(characters[ends - 1], list(blank)))
+    bounds = zip(starts[suspects].tolist(), ends[suspects].tolist(), strict=True)
+    kept[suspects] = [bool(plain[start:end].strip(blank)) for start, end in bounds]
+    if not kept.all():
+        plain = characters[np.repeat(kept, ends - starts + 1)].tobytes()
+    return Rows(plain, first_line + np.flatnonzero(kept), widths[kept])
+
+
+def _line_ends(characters: NDArray[np.uint8], separator: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Where each line ends, and how many separators come before that. Chunks keep the work in the cache."""
+    ends, before, seen = [], [], 0
+    for start in range(0, len(characters), _CHUNK_BYTES):
+        chunk = characters[start : start + _CHUNK_BYTES]
+        own, separators = np.flatnonzero(chunk == _NEWLINE), np.flatnonzero(chunk == separator)
+        ends.append(start + own)
+        before.append(seen + np.searchsorted(separators, own))
+        seen += len(separators)
+    return np.concatenate(ends), np.concatenate(before)
+
+
+def _without_quotes(body: bytes, separator: str) -> bytes | None:
+    """The text without its quotes, if each pair encloses a whole cell that did not need them."""
+    mark = re.escape(separator).encode()
+    needless = rb'"(?<![^\n%b]")[^"\n%b]*"(?=[\n%b])' % (mark, mark, mark)
+    return body.replace(b'"', b"") if 2 * re.subn(needless, b"", body)[1] == body.count(b'"') else None
+
+
+def _split_slowly(path: Path, body: bytes, header: Header, first_line: int) -> Rows:
+    width = len(header.names)
+    source = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8")
+    reader = csv.reader(source, delimiter=header.separator, skipinitialspace=True)
+    regular = io.StringIO()
+    writer = csv.writer(regular, delimiter=header.separator, lineterminator="\n")
+    lines, widths = [], []
+    line = first_line
+    try:
+        for cells in reader:
+            start, line = line, first_line + reader.line_num
+            if not "".join(cells).strip() or (len(cells) != width and cells[0].startswith("#")):
+                continue
+            if line > start + 1 and any(_swallows_rows(cell, header) for cell in cells):
+                raise _open_quote(path, start)
+            writer.writerow(cells if any(cells[width:]) else cells[:width])
+            lines.append(start)
+            widths.append(len(cells) if any(cells[width:]) else min(len(cells), width))
+    except csv.Error as error:
+        raise _open_quote(path, line) from error
+    return Rows(regular.getvalue().encode(), np.array(lines, dtype=np.int64), np.array(widths, dtype=np.int64))
+
+
+def _swallows_rows(cell: str, header: Header) -> bool:
+    return cell.partition("\n")[2].count(header.separator) >= len(header.names) - 1
+
+
+def _open_quote(path: Path, line: int) -> LocomodeError:
+    return LocomodeError(f"{path}, line {line}: a quote is not closed or a cell is far too long; mend the row")

@@ -1,0 +1,86 @@
+"""A sheet is one table of a file, known by its header before its rows are read. A file may hold several."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from locomode.data.tables.header import SEPARATORS, Dialect, Header, NoHeader, split_line
+from locomode.data.tables.table import Table, TextTable, require_size
+from locomode.data.tables.text_file import read_utf8
+
+FindHeader = Callable[[bytes], Header]  # of delimited text
+
+
+class Sheet(ABC):
+    """A table's header.
+
+    Attributes:
+        title: What tells it from the file's other sheets, such as a topic. It may name the sensor.
+        own_names: False if a library has worded the names, so that they do not show that a user chose the units.
+        unread: Parts of the file that are no table, which are reported as left out.
+    """
+
+    preamble: tuple[str, ...] = ()
+    rates_hz: tuple[float | None, ...] = ()
+    own_names = True
+    unread: tuple[str, ...] = ()
+
+    def __init__(self, path: Path, title: str, names: tuple[str, ...]) -> None:
+        self.path, self.title, self.names = path, title, names
+
+    @abstractmethod
+    def load(self, wanted: Collection[int], as_text: Collection[int], ragged: bool) -> Table:
+        """Read these columns. `TextTable` explains the arguments."""
+
+    def row_above(self, rows: int) -> list[str]:
+        """The cells of the line that lies this many above the names, not counting empty lines."""
+        return []
+
+
+class TextSheet(Sheet):
+    """Delimited text: a whole file, or a `section` as `TextTable` takes it."""
+
+    def __init__(
+        self, path: Path, dialect: Dialect, header: Header, title: str = "", section: tuple[bytes, int] | None = None
+    ) -> None:
+        super().__init__(path, title, header.names)
+        self._dialect, self._header, self._section = dialect, header, section
+        self.preamble, self.rates_hz = header.preamble, header.rates_hz
+
+    def load(self, wanted: Collection[int], as_text: Collection[int], ragged: bool) -> Table:
+        return TextTable(self.path, self._dialect, self._header, as_text, wanted, ragged, self._section)
+
+    def split(self, title: re.Pattern[str], find_header: FindHeader) -> list[Sheet]:
+        """The tables that follow each other in the text, each under a line that matches `title`."""
+        text, above = self._section or (read_utf8(self.path, self._dialect.encoding), 0)
+        starts = [found.start() for found in re.finditer(title.pattern.encode(), text, title.flags & ~re.UNICODE)]
+        parts: list[Sheet] = []
+        above += text.count(b"\n", 0, starts[0]) if starts else 0
+        for start, end in pairwise([*starts, len(text)]):
+            part = text[start:end]
+            name = part[: part.find(b"\n")].decode().strip(SEPARATORS + ' "')
+            with suppress(NoHeader):  # a section that was exported with nothing in it
+                parts.append(TextSheet(self.path, self._dialect, find_header(part), name, (part, above)))
+            above += part.count(b"\n")
+        return parts or [self]
+
+    def row_above(self, rows: int) -> list[str]:
+        return split_line(self.preamble[-rows], self._header.separator) if rows <= len(self.preamble) else []
+
+
+class ArraySheet(Sheet):
+    """Columns of equal length that a library has read."""
+
+    def __init__(self, path: Path, title: str, columns: Mapping[str, ArrayLike], own_names: bool = True) -> None:
+        super().__init__(path, title, tuple(columns))
+        self._frame, self.own_names = pd.DataFrame(dict(enumerate(columns.values()))), own_names
+        require_size(path, *self._frame.shape)
+
+    def load(self, wanted: Collection[int], as_text: Collection[int], ragged: bool) -> Table:
+        return Table(self.path, self.names, self._frame)
