@@ -1,3 +1,4 @@
+import importlib
 import os
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ from hypothesis import settings
 import locomode
 from locomode.data import write_recording
 from locomode.support.config import build, compose
+from locomode_deploy.errors import exit_status
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -65,3 +67,14 @@ def isolated():
     if not shutil.which("unshare") or subprocess.run([*command, "-c", ""], capture_output=True).returncode:
         pytest.skip("no network namespace can be made here")
     return command
+
+
+@pytest.fixture
+def command(capsys):
+    """Run a subcommand in this process: its status, output and errors."""
+
+    def run(name, *arguments):
+        main = importlib.import_module(f"locomode.commands.{name}").main
+        return exit_status("locomode", lambda: main(list(map(str, arguments)))), *capsys.readouterr()
+
+    return run

@@ -19,6 +19,7 @@ from locomode.data import Recording
 from locomode.replay import replay
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+LAB_FILES = CHECKOUT / "tests" / "data" / "lab_files"
 LOCOMODE = [sys.executable, "-m", "locomode"]
 RUN = [sys.executable, "-m", "locomode_deploy.cli"]
 DRIVEN = [sys.executable, str(CHECKOUT / "tests" / "driven.py")]  # `locomode-run` on the clock of its samples

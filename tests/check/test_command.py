@@ -1,10 +1,13 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
 
 import pytest
 
+from helpers import CHECKOUT, LAB_FILES
+from locomode.check.causes import CURES
 from locomode.check.survey import check_recordings
 from locomode.commands.check import main
 from locomode.data import read_recording, write_recording
@@ -96,3 +99,34 @@ def test_the_one_row_digit_and_the_camargo_trial_without_angles(shared_data, fin
     assert where(findings(shared_data / "digits/pooled/digit_5_34.csv"), "too_short")
     for folder in ("camargo", "camargo/AB06"):
         assert where(findings(shared_data / folder), "missing") == {"stair_1_l_01_01.mat"}
+
+
+def test_the_summary_leads_with_each_cause_its_sensors_and_its_cure(shared_data, command):
+    lines = command("check", shared_data / "hugadb")[1].splitlines()
+    assert lines[2].startswith("SERIOUS  clipped in 160 files: foot_l_acc (160), foot_r_acc (160)")
+    assert lines[3].lstrip().startswith("To do: record with a wider range") and len(lines) < 120
+
+
+def test_every_serious_problem_of_the_manual_has_a_cure():
+    named = re.findall(r"^\| `([a-z_]+)` \|", (CHECKOUT / "docs" / "check.md").read_text(), re.MULTILINE)
+    assert set(named) - {"problem", "jitter"} == set(CURES)
+
+
+def test_absent_and_misspelt_labels_are_findings(root, findings, command):
+    first, second = sorted(root.glob("*/*.csv"))
+    clean = second.read_text()
+    second.write_text(clean.replace("walk", "walking").replace("stair_ascent", "stair_acsent"))
+    details = {each["detail"] for each in findings(root) if each["problem"] == "similar_label"}
+    assert details == {
+        "'walking' is a mode of its own, beside 'walk'",
+        "'stair_acsent' is a mode of its own, beside 'stair_ascent'",
+    }
+    second.write_text(clean.replace(",mode", ",remark"))
+    assert "minor    unlabelled in 1 file" in command("check", root)[1]
+    first.unlink()
+    assert "SERIOUS  unlabelled in 1 file" in command("check", root)[1]
+
+
+@pytest.mark.parametrize("name", ["phyphox", "xsens_dot", "ros2_mcap", "camargo_csv", "labels_elan"])
+def test_a_trial_of_several_files_is_checked_as_one(name, command):
+    assert command("check", LAB_FILES / name)[1].startswith("1 subject, 1 trial,")

@@ -3,10 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
+from locomode.data import read_recording
 from locomode.data.formats.hugadb import HugadbDataset
 from locomode.data.formats.recording_csv import CsvDataset
 from locomode.sync.align import align
-from locomode.sync.magnitude import accelerometers, magnitude
+from locomode.sync.magnitude import Magnitude, accelerometers, magnitude
 from locomode.sync.markers import Marker
 from locomode.sync.simulated import Logger, Motion, random_pair, record, stroll
 
@@ -101,3 +102,17 @@ def test_different_people_are_never_aligned(shared_data):
     assert len(pairs) >= 100
     for pair, sensor in zip(pairs, itertools.cycle(accelerometers(walks[0]))):
         assert align(*(size(each, sensor) for each in pair)).clock is None
+
+
+@pytest.mark.parametrize("apart_s", [-5.0, 3.0, 8.0])
+def test_a_burst_of_each_device_at_its_own_moment_is_no_marker_before_real_walking(apart_s, shared_data):
+    walk = read_recording(shared_data / "hugadb" / "HuGaDB_v2_various_01_04.txt")
+    step, rows = walk.time[1], np.flatnonzero(walk.labels == "walk")[:1500]
+    twitch, pair = 6 * np.hanning(60) * np.sin(np.arange(60) ** 1.5 / 8), []
+    for seed, (sensor, rest_s) in enumerate({"shank_l": 15, "shank_r": 15 + apart_s}.items()):
+        rest = np.random.default_rng(seed).normal(9.8, 0.02, round(rest_s / step))
+        rest[100:160] += twitch
+        values = np.r_[rest, size(walk, sensor).values[rows]]
+        pair.append(Magnitude(step * np.arange(len(values)), values, 1 / step))
+    found = align(*pair)
+    assert found.clock is None and "one then rests while the other moves" in found.doubt

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from helpers import LAB_FILES
 from locomode.data import read_recording, write_recording
 from locomode.data.formats.recording_csv import CsvDataset
 from locomode.sync.simulated import Logger, record, stroll
@@ -119,3 +120,26 @@ def test_devices_that_only_overlap_the_reference_are_refused(tmp_path, command):
     ]
     status, _, errors = command("sync", *files, "--out", tmp_path / "out")
     assert status == 2 and "no overlap" in errors
+
+
+@pytest.mark.parametrize(("names", "near"), [(("left", "right"), "-3"), (("right", "left"), "+3")])
+def test_twitches_that_the_walking_contradicts_are_refused(names, near, command, tmp_path):
+    status, _, errors = command(
+        "sync", *(LAB_FILES / "dephy_pair" / f"{name}.csv" for name in names), "--out", tmp_path
+    )
+    assert status == 2 and f"starts and stops together at an offset near {near} s" in errors
+    assert not (tmp_path / "aligned.csv").exists()
+
+
+@pytest.mark.parametrize(("late_s", "found_s"), [(0.016, 0.0), (2.0, 2.0)])
+def test_a_clock_that_the_format_shares_is_kept_unless_the_markers_deny_it(late_s, found_s, command, tmp_path):
+    header = "Time (s),Gyroscope X (deg/s),Accelerometer X (g),Accelerometer Y (g),Accelerometer Z (g),Barometer (hPa)"
+    for seed, (name, logger) in enumerate({"a.csv": Logger(), "b.csv": Logger(offset_s=late_s)}.items()):
+        own = record(stroll(60, 0), logger, [10, 50], (0, 60), seed)
+        zeros = np.zeros(len(own))
+        rows = np.c_[own.time, zeros, own.values[:, :3] / 9.80665, zeros]
+        np.savetxt(tmp_path / name, rows, delimiter=",", header=header, comments="")
+    status, printed, _ = command("sync", tmp_path / "a.csv", tmp_path / "b.csv", "--out", tmp_path / "out")
+    assert status == 0 and ("kept the clock that the files share" in printed) == (not found_s)
+    found = json.loads((tmp_path / "out" / "sync.json").read_text())["devices"][0]["offset_s"]
+    assert found == pytest.approx(found_s, abs=0.004)

@@ -7,6 +7,7 @@ from locomode.data.tables.table import require_size
 from locomode_deploy.errors import import_extra
 
 NAME, SUFFIXES = "Parquet", (".parquet", ".pq")
+_UNNAMED_INDEX = "__index_level_0__"
 
 
 def sheets(path: Path, find_header: FindHeader) -> list[Sheet]:
@@ -14,4 +15,5 @@ def sheets(path: Path, find_header: FindHeader) -> list[Sheet]:
     with import_extra("pyarrow.parquet", "parquet").ParquetFile(path) as file:
         require_size(path, file.metadata.num_rows, file.metadata.num_columns)
         frame = file.read().flatten().to_pandas(ignore_metadata=True)
-    return [ArraySheet(path, "", {"" if name == "__index_level_0__" else name: frame[name] for name in frame})]
+    index = {"": frame.pop(_UNNAMED_INDEX)} if _UNNAMED_INDEX in frame else {}  # first, as in a CSV from pandas
+    return [ArraySheet(path, "", index | {name: frame[name] for name in frame})]

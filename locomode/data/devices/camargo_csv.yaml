@@ -13,3 +13,4 @@ channels:
     unit: deg
   - {column: '(?P<joint>hip|knee|ankle)_sagittal', name: 'gon_{joint}_r_angle', unit: deg}
 labels: {column: label, arrow: '-'}
+note: idle, the turns and any other label that is not made of the six modes are unlabelled

@@ -1,5 +1,6 @@
 """A text format as its YAML file declares it: how to recognise it, and its clock, names and units."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 import yaml
 
 from locomode.data.names import normalise_label
+from locomode.data.units import UNITS, unit_factor
 from locomode_deploy.errors import LocomodeError
 
 Pattern = re.Pattern[str]
@@ -130,7 +132,7 @@ class Declaration:
     channels: tuple[ChannelRule, ...] = _key(_many(_part(ChannelRule, "column", "name")), ())
     left_out: tuple[tuple[Pattern, str], ...] = _key(_by_pattern, ())
     labels: LabelRule = _key(_part(LabelRule), LabelRule())
-    group_row: int = _key(int, 0)
+    groups: Pattern | None = _key(_pattern)
     sections: Pattern | None = _key(_pattern)
     ragged: bool = _key(_one_of(True, False), False)
     split_by: Pattern | None = _key(_pattern)
@@ -151,6 +153,7 @@ def read_declaration(path: Path) -> Declaration:
         if Signature() in declaration.recognise:
             raise ValueError("recognise: it needs columns, a preamble or a path")
         _require_groups(declaration)
+        _require_units(declaration)
     except OSError as error:
         raise LocomodeError(f"cannot read the format {path}: {error.strerror}") from error
     except (ValueError, RecursionError, yaml.YAMLError) as error:
@@ -166,6 +169,16 @@ def _require_groups(declaration: Declaration) -> None:
         known = {"sensor", "side", *rule.column.groupindex}
         if unknown := set(re.findall(r"\{([^{}]*)\}", rule.name + rule.named_by)) - known:
             raise ValueError(f"channels: {rule.name} uses {{{min(unknown)}}}, which is no group of its column")
+
+
+def _require_units(declaration: Declaration) -> None:
+    stated = [(("time",), rule.unit) for rule in declaration.clock if rule.unit not in ("", "samples")]
+    for rule in declaration.channels:
+        kinds = [kind for kind in UNITS if f"_{kind}" in rule.name] or list(UNITS)
+        stated += [(tuple(kinds), unit) for unit in rule.unit]
+    for own, unit in stated:
+        if not (any(unit_factor(kind, unit) for kind in own) if isinstance(unit, str) else 0 < abs(unit) < math.inf):
+            raise ValueError(f"unknown unit {unit!r}; give one that docs/data.md lists, or the factor to SI")
 
 
 @cache

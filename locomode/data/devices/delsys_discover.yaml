@@ -1,6 +1,6 @@
 name: Delsys Trigno Discover
 recognise: {preamble: 'application:\W*trigno discover'}
-group_row: 2
+groups: '^(?!\W*application).*\(\s*\d+\s*\)' # each sensor's name, with its serial number
 ragged: true
 clock: {column: '.*time_series', unit: s, each: true}
 seconds_in_preamble: 'collection length[^:]*:\W*(\d+(?:[.,]\d+)?)'

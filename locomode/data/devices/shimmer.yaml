@@ -7,10 +7,10 @@ clock:
 shared: none # unless they are on Unix time, as they mostly are
 path: '(?P<trial>[^/]*session\d+)_[^/]+$'
 channels:
-  - {column: '(?P<sensor>.+)_accel_ln_(?P<axis>[xyz])_cal', name: '{sensor}_acc_{axis}', unit: m/s2}
-  - {column: '(?P<sensor>.+)_accel_wr_(?P<axis>[xyz])_cal', name: '{sensor}_acc_{axis}', unit: m/s2}
-  - {column: '(?P<sensor>.+)_accel_wr_(?P<axis>[xyz])_cal', name: '{sensor}_wide_acc_{axis}', unit: m/s2}
-  - {column: '(?P<sensor>.+)_gyro_(?P<axis>[xyz])_cal', name: '{sensor}_gyro_{axis}', unit: deg/s}
+  - {column: '(?:(?P<sensor>.+)_)?accel_ln_(?P<axis>[xyz])_cal', name: '{sensor}_acc_{axis}', unit: m/s2}
+  - {column: '(?:(?P<sensor>.+)_)?accel_wr_(?P<axis>[xyz])_cal', name: '{sensor}_acc_{axis}', unit: m/s2}
+  - {column: '(?:(?P<sensor>.+)_)?accel_wr_(?P<axis>[xyz])_cal', name: '{sensor}_wide_acc_{axis}', unit: m/s2}
+  - {column: '(?:(?P<sensor>.+)_)?gyro_(?P<axis>[xyz])_cal', name: '{sensor}_gyro_{axis}', unit: deg/s}
 left_out:
-  '.*_mag_._cal': in units of the local field
+  '(.*_)?mag_._cal': in units of the local field
   '.*_(uncal|raw)': not calibrated

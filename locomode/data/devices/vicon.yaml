@@ -1,7 +1,7 @@
 name: Vicon Nexus
 recognise: {columns: [frame, sub_frame]}
-sections: '^[ "]*(devices|joints|model outputs|segments|trajectories|events)[ ",;|\t]*$'
-group_row: 1
+sections: '^[ "]*(devices|joints|model\W+outputs|segments|trajectories|events)[ ",;|\t]*$'
+groups: '^[ "]*[,;\t][ "]*[,;\t]'
 clock: {column: frame, unit: samples, within: sub_frame}
 rate_in_preamble: '^\W*(\d+(?:[.,]\d+)?)\W*$'
 ragged: true

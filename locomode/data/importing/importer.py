@@ -108,6 +108,9 @@ def _open(trial: TrialFiles, settings: ReadSettings, log: Log) -> tuple[list[Pla
             for plan in own:
                 plan.left_out |= {column.position: "only its labels are read" for column in plan.channels}
                 plan.channels, plan.lost = [], []
+        gives = track or any(plan.channels or plan.has_labels for plan in own)
+        if trial.chosen and not gives and not _MAY_BE_EMPTY.search(path.name):
+            log.warn("left_out", f"{path.name} gives no channel and no label")
         plans += own
         tracks += [in_our_words(track, settings)] if track else []
     if not any(plan.channels for plan in plans):

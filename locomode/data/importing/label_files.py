@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
+from locomode.data.importing.column_names import common_meaning
 from locomode.data.importing.sources import CSV_SUFFIXES, suffix_of
 from locomode.data.labels import Span
 from locomode.data.names import normalise_label, normalise_name
@@ -28,7 +30,6 @@ _TIME_COLUMNS = {
 _ELAN_UNITS = {"hh_mm_ss_ms": 1.0, "ss_msec": 1.0, "msec": 1e-3}
 _LABEL_COLUMNS = ("mode", "label", "activity", "annotation", "class", "text", "trial_type", "event", "name")
 _STAMP = re.compile(r"\d+:\d\d:\d\d(?:[.,]\d+)?")
-_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
 _HEAD_LINES = 20
 
 
@@ -54,8 +55,15 @@ def read_label_file(path: Path, dialect: Dialect) -> LabelTrack | None:
             cells = split_line(line, separator) if separator in line[:2000] else []
             if _is_header(cells):
                 return _read_table(path, _rows(path, dialect, separator, after=line), cells)
-        if head and all(_is_exported_span(split_line(line, separator)) for line in head[: max(len(head) - 1, 1)]):
-            return _read_export(path, _rows(path, dialect, separator))
+        timed = [cells for line in head if any(map(_is_time, cells := split_line(line[:2000], separator)))]
+        named = any(
+            (meaning := common_meaning(cell)) and meaning.kind == "time"
+            for line in head
+            for cell in split_line(line[:2000], separator)
+        )
+        if timed and not named and 2 * sum(map(_is_exported_span, timed)) >= len(timed):
+            rows = dropwhile(lambda row: not any(map(_is_time, row[1])), _rows(path, dialect, separator))  # a title
+            return _read_export(path, list(rows))
     return None
 
 
@@ -107,6 +115,11 @@ def _read_table(path: Path, rows: list[tuple[int, list[str]]], header: list[str]
     if label is None:
         raise LocomodeError(f"{path} has spans, but no column of labels among: {', '.join(header)}; name it `label`")
     (start, factor), (end, end_factor) = columns["start"], columns.get("end") or columns["duration"]
+    if rows and not any(letter.isdigit() for cell in rows[0][1] for letter in cell):  # a row of units
+        (_, units), *rows = rows
+        factor, end_factor = (
+            unit_factor("time", "".join(units[at : at + 1])) or own for at, own in ((start, factor), (end, end_factor))
+        )
     scale = end_factor / factor if factor and end_factor else 1
     spans = []
     for number, cells in rows:
@@ -120,7 +133,12 @@ def _read_table(path: Path, rows: list[tuple[int, list[str]]], header: list[str]
 
 
 def _is_time(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _STAMP.fullmatch(cell))
+    return bool(_STAMP.fullmatch(cell)) or math.isfinite(_number(cell))
+
+
+def _number(cell: str) -> float:
+    value = parse_number(cell[:100], "," if "," in cell and "." not in cell else ".")
+    return math.nan if value is None else value
 
 
 def _is_exported_span(cells: Sequence[str]) -> bool:
@@ -144,7 +162,7 @@ def _elan_row(path: Path, number: int, cells: list[str]) -> tuple[list[float], s
     """Begin, end and duration may each stand as hh:mm:ss.ms, as seconds with decimals and as whole milliseconds."""
     last = max((at for at, cell in enumerate(cells[:-1]) if _is_time(cell)), default=0)
     written = [cell for cell in cells[1 : last + 1] if _is_time(cell)]
-    forms = ((r".*:.*", 1.0), (r"\d+[.,]\d+", 1.0), (r"\d+", 1e-3))
+    forms = ((r".*:.*", 1.0), (r"[^:]*[.,\uff0e][^:]*", 1.0), (r"\d+", 1e-3))
     for form, factor in forms:
         times = [factor * _time(path, number, cell) for cell in written if re.fullmatch(form, cell)]
         if len(times) == 2 or (len(times) == 3 and abs(times[1] - times[0] - times[2]) < 0.002):
@@ -182,11 +200,8 @@ def _of_one_tier(path: Path, kind: str, tiers: dict[str, list[Span]]) -> LabelTr
 
 
 def _time(path: Path, number: int, cell: str) -> float:
-    if ":" in cell:
-        value: float | None = float(parse_stamps(np.array([cell], dtype=object))[0])
-    else:
-        value = parse_number(cell, "," if "," in cell and "." not in cell else ".")
-    if value is None or not math.isfinite(value):
+    value = float(parse_stamps(np.array([cell], dtype=object))[0]) if ":" in cell else _number(cell)
+    if not math.isfinite(value):
         raise LocomodeError(f"{path}, line {number}: {cell[:40]!r} is not a time; give seconds")
     return value
 

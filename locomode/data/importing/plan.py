@@ -6,6 +6,7 @@ The user's `columns` come first, then the format's declaration, our own names, a
 import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from locomode.data.devices.declaration import UNDECLARED, ChannelRule, ClockRule, Pattern
@@ -105,15 +106,18 @@ def plan_of(source: Source, settings: ReadSettings, sensor: str = "", fallback_s
     planner.take_declared()
     planner.take_own()
     planner.take_common(by_hand and not settings.guess)
+    planner.report_others()
     plan.channels.sort()
+    if plan.source.declaration.groups:
+        _require_unmoved(plan)
     plan.left_out = {at: plan.left_out.get(at, "") for at in range(len(plan.cells)) if at not in planner.taken}
     return plan
 
 
 def _empty_plan(source: Source, given: str, fallback: str) -> Plan:
     sheet, declaration, cells = source.sheet, source.declaration, source.sheet.names
-    if declaration.group_row:
-        above, group, grouped = sheet.row_above(declaration.group_row), "", []
+    if declaration.groups:
+        above, group, grouped = sheet.row_above(declaration.groups), "", []
         for at, cell in enumerate(cells):
             group = "".join(above[at : at + 1]) or group
             grouped.append(f"{group} {cell}".strip() if cell else "")
@@ -125,6 +129,16 @@ def _empty_plan(source: Source, given: str, fallback: str) -> Plan:
     own = own or (not declaration.sections and sensor_in_title(sheet.title)) or ""
     sensor = given or own or fallback or place_in(stem_of(sheet.path)) or declaration.sensor
     return Plan(source, cells, sensor, bool(given or own), groups.get("id") or normalise_name(sheet.title))
+
+
+def _require_unmoved(plan: Plan) -> None:
+    """Where a column's sensor is known only by its place under a name, columns that were moved cannot be told."""
+    for first, second in pairwise(column.meaning for column in plan.channels):
+        if first[:2] == second[:2] and first.axis > second.axis:
+            raise LocomodeError(
+                f"{plan.source.sheet.path}: its columns have been reordered, so the sensors' names above them may "
+                "no longer fit; use the file as it was exported"
+            )
 
 
 def _chosen_meaning(cell: str, settings: ReadSettings) -> Meaning | None:
@@ -162,7 +176,7 @@ def _declared_columns(plan: Plan) -> Iterator[Column]:
             if not unit_factor(unit_kind(meaning.kind), meaning.unit) and rule.column.fullmatch(normalise_name(cell)):
                 meaning = meaning._replace(unit="")
             named_by = plan.find(re.compile(re.escape(_filled(rule.named_by, groups)))) if rule.named_by else []
-            unnamed = "{sensor}" in rule.name and "sensor" not in match.groupdict()
+            unnamed = "{sensor}" in rule.name and not match.groupdict().get("sensor")
             yield Column(at, meaning, False, rule.unit, unnamed, next(iter(named_by), None))
 
 
@@ -263,10 +277,20 @@ class _Planner:
             column = Column(at, named, False, implied, not meaning.sensor)
             if only_report:
                 self.lose(column, "not mapped under columns")
+            elif self.is_known and self.given.get(named.channel) in dict(found):
+                self.lose(column, f"a second {named.channel}")
             else:
                 self.take_measured(column, None if self.is_known or self.settings.guess else before)
         if not plan.clocks and self.free()[:1] == [(0, "")]:  # the index of pandas
             self.take(Column(0, Meaning("time"), False))
+
+    def report_others(self) -> None:
+        """A column with an axis and the unit of an IMU is not passed over in silence, whatever its name."""
+        for at, cell in self.free():
+            unit, axis = split_unit(cell)[1], re.search("(?<![^_])[xyz](?![^_])", in_words(split_unit(cell)[0]))
+            kind = next((kind for kind in ("acc", "gyro") if unit and unit_factor(kind, unit)), None)
+            if axis and kind and not any(each.kind == kind for each in self.meanings()):
+                self.lose(Column(at, Meaning(kind, self.plan.sensor, axis[0]), False), "of an unknown name")
 
     def meanings(self) -> list[Meaning]:
         return [column.meaning for column in self.plan.channels]

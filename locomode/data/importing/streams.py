@@ -134,13 +134,13 @@ def _signals(table: Table, plan: Plan, column: Column) -> Iterator[Signal]:
     if column.named_by is None:
         yield Signal(plan, column, column.meaning, values)
         return
-    names = pd.unique(table.text(column.named_by))
+    names = list(dict.fromkeys(map(normalise_name, pd.unique(table.text(column.named_by)))))
     if len(names) > 1:
         raise LocomodeError(
             f"{table.path}: {plan.cells[column.named_by]} is both {names[0][:40]!r} and {names[1][:40]!r}; "
             "import the bag itself, or export each publisher's messages apart"
         )
-    sensor = with_side_last(normalise_name(names[0])) or column.meaning.sensor
+    sensor = with_side_last(names[0]) or column.meaning.sensor
     yield Signal(plan, column, column.meaning._replace(sensor=sensor), values)
 
 
@@ -163,6 +163,11 @@ def _at_own_rates(table: Table, plan: Plan, settings: ReadSettings) -> Iterator[
             timeline = Timeline(rows / rate_hz, "row number, at the rate under each column's name")
         else:
             raise LocomodeError(f"{table.path} gives neither a time nor a rate for {cell}; export it with times")
+        present = np.nan_to_num(values) != 0
+        untimed = np.setdiff1d(np.flatnonzero(present), rows, assume_unique=True)
+        if len(untimed) or 0 < np.flatnonzero(~np.isnan(values)).max(initial=0) < len(rows) / 2:
+            row = int(untimed[0]) if len(untimed) else len(rows) - 1
+            raise table.error(row, f"{cell} and the time column before it do not have the same rows; export it again")
         if not len(rows):
             plan.left_out[column.position] = "empty"
             continue

@@ -18,6 +18,7 @@ _ENCLOSED = re.compile(r"[(\[](.*)[)\]]")
 _WITH_UNIT = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))\s*")
 _RATE_OR_STEP = re.compile(r"(\d[\d.,]*(?:e[+-]?\d+)?) ?(hz|s)")
 _LONGEST_NAME = 300
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 
 
 class NoHeader(LocomodeError):
@@ -65,7 +66,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def split_unit(cell: str) -> tuple[str, str]:
     """Split a header cell such as `Accel X [g]` or `x (m/(s^2))` into its name and its unit, which may be empty."""
-    match = _WITH_UNIT.fullmatch(cell) if len(cell) <= _LONGEST_NAME else None
+    match = _WITH_UNIT.fullmatch(cell.translate(_WIDE_BRACKETS)) if len(cell) <= _LONGEST_NAME else None
     return (match[1], (match[2] or match[3] or "").strip()) if match else (cell, "")
 
 
@@ -126,11 +127,21 @@ def _with_rows_below(header: Header, lines: list[str]) -> Header:
             stated = [rate[1].replace(",", ".") if rate and rate[2] == "hz" else "" for rate in rates]
             rates_hz = tuple(float(each) or None if each and each.count(".") < 2 else None for each in stated)
             header = replace(header, line=number, rates_hz=header.rates_hz or rates_hz)
-        elif has_units:
+        elif has_units or _repeats(padded, lines[number : number + 1], header.separator):
             break
         else:
             units = (_ENCLOSED.sub(r"\1", cell) if _ENCLOSED.fullmatch(cell) else cell for cell in padded)
             pairs = zip(header.names, units, strict=True)
-            names = tuple(name if unit in ("", "-") else f"{name} [{unit}]" for name, unit in pairs)
+            names = tuple(
+                name if unit in ("", "-", split_unit(name)[1]) else f"{name} [{unit}]" for name, unit in pairs
+            )
             header, has_units = replace(header, names=names, line=number), True
     return header
+
+
+def _repeats(cells: list[str], following: list[str], separator: str) -> bool:
+    """Whether a word stands in the next row too, as a label does and a unit does not."""
+    below = split_line("".join(following), separator)
+    return any(
+        is_word(cell) and cell == other for cell, other in zip(cells[-1:], below[len(cells) - 1 :], strict=False)
+    )

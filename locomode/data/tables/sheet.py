@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
+from unicodedata import normalize
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -38,8 +39,8 @@ class Sheet(ABC):
     def load(self, wanted: Collection[int], as_text: Collection[int], ragged: bool) -> Table:
         """Read these columns. `TextTable` explains the arguments."""
 
-    def row_above(self, rows: int) -> list[str]:
-        """The cells of the line that lies this many above the names, not counting empty lines."""
+    def row_above(self, pattern: re.Pattern[str]) -> list[str]:
+        """The cells of the nearest line above the names that matches, or none."""
         return []
 
 
@@ -70,8 +71,9 @@ class TextSheet(Sheet):
             above += part.count(b"\n")
         return parts or [self]
 
-    def row_above(self, rows: int) -> list[str]:
-        return split_line(self.preamble[-rows], self._header.separator) if rows <= len(self.preamble) else []
+    def row_above(self, pattern: re.Pattern[str]) -> list[str]:
+        lines = (line for line in reversed(self.preamble) if pattern.search(normalize("NFKC", line)))
+        return split_line(next(lines, ""), self._header.separator)
 
 
 class ArraySheet(Sheet):

@@ -31,6 +31,11 @@ def require_size(path: Path, rows: int, columns: int) -> None:
         raise LocomodeError(f"{path} has more than {MAX_CELLS:,} cells; split it into shorter trials")
 
 
+def _require_rows(path: Path, rows: int) -> None:
+    if not rows:
+        raise NoRows(f"{path} has a header but no rows; remove it or record it again")
+
+
 class Table:
     """Columns that are asked for by position. An error names the row."""
 
@@ -40,8 +45,7 @@ class Table:
         """The columns of `frame` are named by their positions among `names`."""
         self.path, self.names, self._frame = path, names, frame
         self._decimal, self._decimal_declared = ".", False
-        if not len(frame):
-            raise NoRows(f"{path} has a header but no rows; remove it or record it again")
+        _require_rows(path, len(frame))
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -128,6 +132,7 @@ class TextTable(Table):
         body += b"\n" * (not self.ends_in_newline)
         require_size(path, body.count(b"\n"), width)
         body, self._lines, self._widths = split_rows(path, body, header, above + header.line + 1)
+        _require_rows(path, len(self._widths))
         widest = int(self._widths.max(initial=width))
         require_size(path, len(self._widths), widest)
         decimal = dialect.decimal or _find_decimal(path, body, header.separator)
