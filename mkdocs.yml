@@ -37,7 +37,7 @@ nav:
   - Start:
       - Tutorial: tutorial.md
       - concepts.md
-  - Recordings: [data.md, axes.md, recorder.md, check.md, sync.md, markers.md]
+  - Recordings: [data.md, import.md, formats.md, axes.md, recorder.md, check.md, sync.md, markers.md]
   - Models: [training.md, features.md, evaluation.md, placement.md, measures.md]
   - On the wearer: [live.md, input-check.md, device.md, links.md, model-file.md, wire-format.md, firmware.md, c-export.md]
   - Figures: [results.md, benchmarks.md]
