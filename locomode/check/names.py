@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from locomode.check.findings import Fault, Finding
 from locomode.check.one_trial import InspectedTrial
 from locomode.data.importing.words import mode_in
-from locomode.data.names import subject_key
+from locomode.data.names import alike_subjects
 from locomode.data.recording import MODES, TRANSITION
 
 _MOST_COMPARED_LABELS = 200
@@ -42,12 +42,10 @@ def similar_labels(trials: Sequence[InspectedTrial]) -> Iterator[Finding]:
 
 def similar_subjects(trials: Sequence[InspectedTrial]) -> Iterator[Finding]:
     """Subjects whose names differ only in letter case, punctuation or leading zeros."""
-    first: dict[str, str] = {}
-    for subject, file in {trial.subject: trial.file for trial in trials}.items():
-        other = first.setdefault(re.sub(r"(?<!\d)0+(?=\d)", "", subject_key(subject)), subject)
-        if other != subject:
-            detail = f"{subject} and {other} count as two people, so one could be tested on their own training data"
-            yield Finding(file, Fault("similar_subject", None, detail))
+    files = {trial.subject: trial.file for trial in trials}
+    for subject, other in alike_subjects(files):
+        detail = f"{subject} and {other} count as two people, so one could be tested on their own training data"
+        yield Finding(files[subject], Fault("similar_subject", None, detail))
 
 
 NAME_CHECKS = (unlabelled, similar_labels, similar_subjects)

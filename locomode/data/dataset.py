@@ -1,6 +1,7 @@
 """A data set is an index of trials; samples load on demand."""
 
 import hashlib
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import ClassVar, Unpack
 
 from locomode.data.csv_settings import CsvSettings
+from locomode.data.names import alike_subjects
 from locomode.data.recording import Recording
 from locomode_deploy.errors import LocomodeError
 
@@ -94,6 +96,8 @@ class Dataset(ABC):
         index: dict[str, list[Trial]] = {}
         for trial in self.find_trials():
             index.setdefault(trial.subject, []).append(trial)
+        for pair in alike_subjects(index):
+            logging.getLogger(__name__).warning("%s and %s count as two people; if they are one, rename one", *pair)
         if self._wanted is None:
             return index
         chosen = {wanted: _match_subject(wanted, list(index)) for wanted in self._wanted}

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -67,3 +67,11 @@ def map_labels(cells: NDArray, convert: Callable[[str], str]) -> NDArray[np.obje
 def subject_key(name: str) -> str:
     """What is left of a subject's name without letter case and punctuation: `AB-01` and `ab01` are one person."""
     return re.sub(r"(?<!\d)_|_(?!\d)", "", normalise_name(name)) or name
+
+
+def alike_subjects(names: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Each name that differs from an earlier one only in letter case, punctuation or leading zeros, and that one."""
+    first: dict[str, str] = {}
+    for name in names:
+        if (other := first.setdefault(re.sub(r"(?<!\d)0+(?=\d)", "", subject_key(name)), name)) != name:
+            yield name, other

@@ -88,8 +88,8 @@ def _spelling(unit: str) -> str:
 def typical_step(time: NDArray[np.float64]) -> float | None:
     """The median step between samples, not counting repeated times, or None if time never advances."""
     steps = np.diff(time)
-    steps = steps[steps > 0]
-    return float(np.median(steps)) if len(steps) else None
+    steps = steps if (advancing := steps > 0).all() else steps[advancing]
+    return float(np.median(steps, overwrite_input=True)) if len(steps) else None
 
 
 def doubts(time: NDArray[np.float64], channels: Sequence[str], values: NDArray[np.float32]) -> Iterator[UnitDoubt]:

@@ -172,10 +172,10 @@ def _require_groups(declaration: Declaration) -> None:
 
 
 def _require_units(declaration: Declaration) -> None:
-    stated = [(("time",), rule.unit) for rule in declaration.clock if rule.unit not in ("", "samples")]
+    stated = [(["time"], rule.unit) for rule in declaration.clock if rule.unit not in ("", "samples")]
     for rule in declaration.channels:
         kinds = [kind for kind in UNITS if f"_{kind}" in rule.name] or list(UNITS)
-        stated += [(tuple(kinds), unit) for unit in rule.unit]
+        stated += [(kinds, unit) for unit in rule.unit]
     for own, unit in stated:
         if not (any(unit_factor(kind, unit) for kind in own) if isinstance(unit, str) else 0 < abs(unit) < math.inf):
             raise ValueError(f"unknown unit {unit!r}; give one that docs/data.md lists, or the factor to SI")

@@ -1,6 +1,7 @@
 """Lists the files in which trials are looked for."""
 
 import os
+import re
 from pathlib import Path
 
 from locomode.data.dataset import is_hidden
@@ -20,12 +21,18 @@ def may_be_read(path: Path) -> bool:
     return has_known_suffix(path) or path.suffix.lower() == ".eaf"
 
 
-def files_in(folder: Path) -> list[Path]:
-    """The visible entries of a folder, sorted; none if it may not be listed, as its files may still be read."""
+def files_in(folder: Path, *holding: str) -> list[Path]:
+    """The visible entries of a folder, sorted; none if it may not be listed, as its files may still be read.
+
+    With `holding`, only those whose names hold the words of one of these. That is quick among thousands of files.
+    """
     try:
-        return [folder / name for name in sorted(os.listdir(folder)) if not is_hidden(name)]
+        names = os.listdir(folder)
     except OSError:
         return []
+    forms = ("".join(f"(?=.*{word})" for word in re.findall("[a-z0-9]+", each.lower())) for each in holding)
+    fits = re.compile("|".join(forms), re.IGNORECASE).match
+    return [folder / name for name in sorted(filter(fits, names)) if not is_hidden(name)]
 
 
 def files_under(root: Path, depth: int = MAX_DEPTH) -> list[Path]:

@@ -34,10 +34,11 @@ def join(streams: Sequence[Stream], log: Log) -> tuple[Stream, NDArray[np.bool_]
         rows = _shared_rows(reference, [each for each in streams if _kinds(each) != {"mag"}], log)
     grid = reference.time[rows]
     values = np.empty((len(grid), sum(len(each.signals) for each in streams)), np.float32, order="F")
+    kept = slice(None) if rows.all() else rows
     with np.errstate(over="ignore"):
         for at, (stream, signal) in enumerate((each, signal) for each in streams for signal in each.signals):
             same = stream is reference or np.array_equal(stream.time, reference.time)
-            values[:, at] = signal.values[rows] if same else interpolate(grid, stream.time, signal.values)
+            values[:, at] = signal.values[kept] if same else interpolate(grid, stream.time, signal.values)
     values[np.isinf(values)] = np.nan
     return reference, rows, np.ascontiguousarray(values)
 

@@ -8,6 +8,7 @@ from locomode.data.importing.folders import absolute, files_in, files_under, may
 from locomode.data.importing.importer import TrialFiles
 from locomode.data.importing.labelling import mode_in_path
 from locomode.data.importing.outlines import (
+    LABEL_WORDS,
     FileGroup,
     Outline,
     declared_home,
@@ -57,11 +58,12 @@ def trial_of(files: Sequence[Path], settings: ReadSettings, folder: Path | None 
 def _trial(members: list[Outline], settings: ReadSettings, folder: Path | None) -> TrialFiles:
     groups, first = group_files(members)[0], next((each for each in members if each.has_samples), members[0]).path
     home = groups[0].home if len(groups) == 1 else absolute(folder) if folder else home_of(first)
-    group, neighbours = FileGroup(home, members), files_in(first.parent)
+    group = FileGroup(home, members)
     names, own = label_names(group), set(map(absolute, group.files))
-    beside = [path for path in neighbours if may_hold_labels(path, names) and absolute(path) not in own]
+    named = files_in(first.parent, home.name, *map(stem_of, group.files), *LABEL_WORDS)
+    beside = [path for path in named if may_hold_labels(path, names) and absolute(path) not in own]
     if beside and any(
-        has_known_suffix(path) and path not in beside and absolute(path) not in own for path in neighbours
+        has_known_suffix(path) and path not in beside and absolute(path) not in own for path in files_in(first.parent)
     ):
         beside = [path for path in beside if trial_in(stem_of(path))]  # a bare `labels.csv` may be another trial's
     labels = [each.path for each in (outline_of(path, settings) for path in beside) if each.only_labels]
@@ -72,9 +74,10 @@ def _trial(members: list[Outline], settings: ReadSettings, folder: Path | None) 
 def _mode_of(home: Path) -> str:
     """Until a name beside it gives another mode, `walk` may be that of any outing."""
     mode = mode_in_path(home.name, home.parent)
-    beside = home.parent if mode_in(home.name) else home.parent.parent
-    others = (mode_in(stem_of(path)) for path in files_in(beside))
-    return mode if mode != "walk" or any(each not in ("", "walk") for each in others) else ""
+    if mode != "walk":
+        return mode
+    beside = files_in(home.parent if mode_in(home.name) else home.parent.parent, "sta", "ramp", "slope", "incl", "hill")
+    return mode if any(mode_in(stem_of(path)) not in ("", "walk") for path in beside) else ""
 
 
 def _siblings(own: Outline) -> list[Path]:
@@ -82,9 +85,13 @@ def _siblings(own: Outline) -> list[Path]:
     path, home = absolute(own.path), declared_home(own.path, own.declaration)
     if home is None:
         trial = trial_in(stem_of(path))
-        found = [each for each in files_in(own.path.parent) if own.plans and trial_in(stem_of(each)) == trial]
+        found = [each for each in files_in(own.path.parent, trial) if own.plans and trial_in(stem_of(each)) == trial]
     else:
         in_one_folder = path.parent in (home, home.parent)
-        near = files_in(own.path.parent) if in_one_folder else files_under(path.parent.parent, depth=1)
+        near = (
+            files_in(own.path.parent, home.name * (home != path.parent))
+            if in_one_folder
+            else files_under(path.parent.parent, depth=1)
+        )
         found = [each for each in near if declared_home(each, own.declaration) == home]
     return [each for each in found if absolute(each) != path and has_known_suffix(each) and each.is_file()]

@@ -17,7 +17,7 @@ from locomode.data.names import normalise_name
 from locomode.data.tables.header import NoHeader
 from locomode_deploy.errors import LocomodeError
 
-_LABEL_WORDS = ("", "_label", "_labels", "_annotation", "_annotations", "_events", "_modes")
+LABEL_WORDS = ("label", "labels", "annotation", "annotations", "events", "modes")
 
 
 class Outline(NamedTuple):
@@ -83,7 +83,7 @@ def outline_of(path: Path, settings: ReadSettings) -> Outline:
             return Outline(path, spans=True)
     except (LocomodeError, OSError):
         # So that a damaged file of labels is refused with its trial, and not passed over.
-        return Outline(path, plans, spans=suffix_of(path) == ".eaf" or _stem(path).endswith(_LABEL_WORDS[1:]))
+        return Outline(path, plans, spans=suffix_of(path) == ".eaf" or _stem(path).endswith(LABEL_WORDS))
     return Outline(path, plans)
 
 
@@ -153,7 +153,7 @@ def label_names(group: FileGroup) -> set[tuple[Path, str]]:
     """The folder and the name, in our spelling, of each file that would hold this trial's labels."""
     names = {(path.parent, _stem(path)) for path in group.files}
     names |= {(group.files[0].parent, normalise_name(group.home.name)), (group.files[0].parent, "")}
-    return {(folder, (name + word).lstrip("_")) for folder, name in names for word in _LABEL_WORDS}
+    return {(folder, f"{name}_{word}".strip("_")) for folder, name in names for word in ("", *LABEL_WORDS)}
 
 
 def may_hold_labels(path: Path, names: set[tuple[Path, str]]) -> bool:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from locomode.data.importing.clocks import Timeline, in_preamble, read_timeline, require_order
@@ -14,7 +14,7 @@ from locomode.data.importing.plan import Column, Plan
 from locomode.data.importing.settings import ReadSettings, as_unit
 from locomode.data.importing.sources import path_text
 from locomode.data.importing.words import sensor_in_title, with_side_last
-from locomode.data.names import map_labels, normalise_label, normalise_name
+from locomode.data.names import normalise_label, normalise_name
 from locomode.data.recording import MODES, TRANSITION, ReadWarning
 from locomode.data.tables.table import Table
 from locomode.data.units import typical_step
@@ -70,7 +70,7 @@ class Stream:
     def time(self) -> NDArray[np.float64]:
         return self.timeline.time
 
-    @property
+    @cached_property
     def rate_hz(self) -> float:
         """By the usual step or, where stamps come in bunches, by the mean one."""
         usual, mean = typical_step(self.time) or np.inf, np.ptp(self.time) / max(len(self.time) - 1, 1)
@@ -88,7 +88,7 @@ def read_streams(plan: Plan, settings: ReadSettings, log: Log) -> list[Stream]:
     device = plan.find(declaration.split_by)[:1]
     texts = [*device, *(at for at in (plan.label, *(each.named_by for each in plan.channels)) if at is not None)]
     numbers = [at for at in range(len(plan.cells)) if at not in plan.left_out]
-    table = sheet.load(numbers, texts + [each.position for each in plan.clocks if not own_clocks], declaration.ragged)
+    table = sheet.load(numbers, texts, declaration.ragged)
     if own_clocks or (any(sheet.rates_hz) and not plan.clocks):
         streams = list(_at_own_rates(table, plan, settings))
     else:
@@ -106,7 +106,7 @@ def mode_by_path(plan: Plan) -> str:
 
 
 def _by_device(table: Table, plan: Plan, settings: ReadSettings, device: list[int]) -> Iterator[Stream]:
-    codes, names = pd.factorize(table.text(device[0])) if device else (np.empty(0), [""])
+    codes, names = table.distinct(device[0]) if device else (np.empty(0), [""])
     if len(names) > _MOST_DEVICES:
         raise LocomodeError(f"{table.path} names over {_MOST_DEVICES} devices under {plan.cells[device[0]]}")
     # Of several devices, only the last of the format's clocks, which is the receiver's, is the same for all.
@@ -134,7 +134,7 @@ def _signals(table: Table, plan: Plan, column: Column) -> Iterator[Signal]:
     if column.named_by is None:
         yield Signal(plan, column, column.meaning, values)
         return
-    names = list(dict.fromkeys(map(normalise_name, pd.unique(table.text(column.named_by)))))
+    names = list(dict.fromkeys(map(normalise_name, table.distinct(column.named_by)[1])))
     if len(names) > 1:
         raise LocomodeError(
             f"{table.path}: {plan.cells[column.named_by]} is both {names[0][:40]!r} and {names[1][:40]!r}; "
@@ -159,14 +159,14 @@ def _at_own_rates(table: Table, plan: Plan, settings: ReadSettings) -> Iterator[
             unit = settings.units.get("time") or as_unit("time", rule.unit if rule else "s")
             timeline = Timeline(clocks[at][rows] * (unit.factor if unit else 1), "each channel's own time column")
         elif rate_hz:
-            rows = np.arange(np.flatnonzero(~np.isnan(values)).max(initial=-1) + 1)
+            rows = np.arange(_filled_rows(values))
             timeline = Timeline(rows / rate_hz, "row number, at the rate under each column's name")
         else:
             raise LocomodeError(f"{table.path} gives neither a time nor a rate for {cell}; export it with times")
-        present = np.nan_to_num(values) != 0
-        untimed = np.setdiff1d(np.flatnonzero(present), rows, assume_unique=True)
-        if len(untimed) or 0 < np.flatnonzero(~np.isnan(values)).max(initial=0) < len(rows) / 2:
-            row = int(untimed[0]) if len(untimed) else len(rows) - 1
+        untimed = np.abs(values) > 0
+        untimed[rows] = False
+        if untimed.any() or 0 < _filled_rows(values) < len(rows) / 2:
+            row = int(np.argmax(untimed)) if untimed.any() else len(rows) - 1
             raise table.error(row, f"{cell} and the time column before it do not have the same rows; export it again")
         if not len(rows):
             plan.left_out[column.position] = "empty"
@@ -179,6 +179,12 @@ def _at_own_rates(table: Table, plan: Plan, settings: ReadSettings) -> Iterator[
         stream.signals.append(Signal(plan, column, column.meaning, values[rows]))
     plan.left_out |= {each.position: "" for each in plan.clocks if each.position not in clocks}
     yield from streams
+
+
+def _filled_rows(values: NDArray[np.float64]) -> int:
+    """The number of rows up to the last that has a value."""
+    empty = np.isnan(values)
+    return 0 if empty.all() else len(values) - int(np.argmin(empty[::-1]))
 
 
 def _serves(plan: Plan, clock: Column) -> bool:
@@ -194,10 +200,10 @@ def _labels(table: Table, plan: Plan, settings: ReadSettings) -> NDArray[np.obje
         return np.array(["", settings.label(mode_by_path(plan))], dtype=object)[active.astype(int)]
     if plan.label is None:
         return None
-    cells = table.text(plan.label)
-    last = cells[-1]
-    may_be_cut = not table.ends_in_newline and plan.label == len(table.names) - 1 and len(cells) > 1
-    if may_be_cut and last and cells[-2].startswith(last) and last not in cells[:-1]:
+    codes, cells = table.distinct(plan.label)
+    last = cells[codes[-1]]
+    may_be_cut = not table.ends_in_newline and plan.label == len(table.names) - 1 and len(codes) > 1
+    if may_be_cut and last and cells[codes[-2]].startswith(last) and codes[-1] not in codes[:-1]:
         raise table.error(-1, f"the file is cut off in the label {last!r}; delete the row or copy the file again")
 
     def convert(cell: str) -> str:
@@ -209,7 +215,7 @@ def _labels(table: Table, plan: Plan, settings: ReadSettings) -> NDArray[np.obje
             label = TRANSITION.join(ends) if all(end in MODES for end in ends) else ""
         return settings.renamed((rule.codes or {}).get(label, label))
 
-    return map_labels(cells, convert)
+    return np.array(list(map(convert, cells)), dtype=object)[codes]
 
 
 def _require_stated_length(table: Table, plan: Plan, streams: list[Stream], log: Log) -> None:

@@ -15,7 +15,7 @@ from locomode.data.importing.unit_guesses import guess_unit
 from locomode.data.units import GRAVITY, NO_GRAVITY, UNITS, judge, lacks_gravity, magnitudes, si_unit
 from locomode_deploy.errors import LocomodeError
 
-_MOST_JUDGED_ROWS = 50_000
+_MOST_JUDGED_ROWS = 20_000
 _MOVING_SD = 2.0  # m/s², which a worn sensor does not reach without turning
 _LEAST_SWING = {"gyro": 0.2, "angle": 0.05}  # in SI; radians taken for degrees stay under it, and a moving leg not
 _GRAVITY_RANGE = (0.85 * GRAVITY, 1.35 * GRAVITY)
@@ -100,8 +100,10 @@ class _Settler:
     def settle(self, kind: str, signals: list[Signal]) -> None:
         statements = [self.statement(signal) for signal in signals]
         length = min(len(signal.values) for signal in signals)
-        every = 1 if signals[0].column.chosen else length // _MOST_JUDGED_ROWS + 1
-        raw = np.stack([signal.values[:length:every] for signal in signals], 1)
+        rows = np.arange(length)
+        if length > _MOST_JUDGED_ROWS:  # at random, since a fixed step could meet only the empty ones
+            rows = np.sort(np.random.default_rng(0).integers(length, size=_MOST_JUDGED_ROWS))
+        raw = np.stack([signal.values[rows] for signal in signals], 1)
         raw[np.abs(raw) > np.finfo(np.float32).max] = np.nan  # as they will be
         si = Unit(si_unit(kind), 1.0)
         choices = [
@@ -120,7 +122,10 @@ class _Settler:
             return
         with np.errstate(over="ignore", invalid="ignore"):
             for signal, unit in zip(signals, units, strict=True):
-                signal.values, signal.unit = signal.values * unit.factor, unit.text
+                signal.values, signal.unit = (
+                    signal.values * unit.factor if unit.factor != 1 else signal.values,
+                    unit.text,
+                )
             whole = raw[np.isfinite(raw).all(axis=1)] * [unit.factor for unit in units] if kind == "acc" else raw[:0]
             if len(whole) and np.linalg.norm(whole.std(axis=0)) > _MOVING_SD:
                 self.moving.add(signals[0].meaning.sensor)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.'\u2019 ]\d{3})+(,\d*)?"),
 }
 _DAY_S = 86_400
+_FRACTION = re.compile(rb":\d\d[.,](\d{1,9})(?!\d)")
 _MILLISECONDS_AFTER_COLON = re.compile(r"(\d:\d\d?:\d\d?):(\d{1,3})$")
 _CLOCK = (
     r"^(?:(?P<date>.*?\d)[,\sT_]+)??(?:(?P<hours>\d+):)?(?P<minutes>\d\d?):(?P<seconds>\d\d?(?:\.\d+)?)"
@@ -58,20 +60,31 @@ def parse_number(cell: str, decimal: str, *, declared: bool = False) -> float | 
     return float(text) if _NUMBER.fullmatch(text) else None
 
 
-def parse_stamps(cells: NDArray[np.object_]) -> NDArray[np.float64]:
+def parse_stamps(cells: NDArray[np.object_] | NDArray[np.bytes_]) -> NDArray[np.float64]:
     """Seconds since 1970, or since midnight without a date; NaN for a cell that is no time stamp."""
-    # Rows share their whole seconds, which are thus parsed once each.
-    heads, marks, tails = zip(*(cell.rpartition(".") for cell in cells), strict=True)
-    fractions, endings = pd.factorize(np.array(tails, dtype=object))
-    if all(marks) and all(ending.rstrip().isdecimal() for ending in endings):
-        seconds, whole = pd.factorize(np.array(heads, dtype=object))
-        fraction = np.array([float(f".{ending}") for ending in endings])[fractions]
-        if all(re.search(r":\d\d?$", each) for each in whole):
-            return _parse_each(whole)[seconds] + fraction
-    return _parse_each(cells)
+    if cells.dtype.kind != "S":
+        return _parse_each(cells)
+    # Where the fractions stand one under the other, the rest changes once a second and is parsed that often.
+    letters, fraction = cells.view(np.uint8).reshape(len(cells), -1), _FRACTION.search(cells[0])
+    if fraction:
+        start, end = fraction.span(1)
+        digits = letters[:, start:end] - np.uint8(ord("0"))
+        digits[letters[:, start:end] == 0] = 0  # a shorter fraction
+        if (digits <= 9).all() and not (letters[:, end : end + 1] - np.uint8(ord("0")) <= 9).any():
+            whole = cells.copy()
+            whole.view(np.uint8).reshape(letters.shape)[:, start:end] = ord("0")
+            starts = np.flatnonzero(np.r_[True, whole[1:] != whole[:-1]])
+            if all(_FRACTION.search(each, start - 4, end) for each in whole[starts].tolist()):
+                seconds = np.repeat(_parse_each(_decoded(whole[starts])), np.diff(starts, append=len(cells)))
+                return seconds + digits @ 10.0 ** np.arange(end - start)[::-1] / 10 ** (end - start)
+    return _parse_each(_decoded(cells))
 
 
-def _parse_each(cells: NDArray[np.object_]) -> NDArray[np.float64]:
+def _decoded(cells: NDArray[Any]) -> NDArray[np.object_]:
+    return np.array([cell.decode(errors="replace") for cell in cells.tolist()], dtype=object)
+
+
+def _parse_each(cells: NDArray[Any]) -> NDArray[np.float64]:
     text = pd.Series(cells, dtype=object).str.strip().str.upper().str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
     if _MILLISECONDS_AFTER_COLON.search(text.iloc[0]):
         text = text.str.replace(_MILLISECONDS_AFTER_COLON, lambda match: f"{match[1]}.{match[2]:0>3}", regex=True)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locomode.data.tables.header import Header
+from locomode.support.threads import in_parallel
 from locomode_deploy.errors import LocomodeError
 
 _NEWLINE = ord("\n")
-_CHUNK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 21
 
 
 class Rows(NamedTuple):
@@ -24,14 +26,36 @@ class Rows(NamedTuple):
     widths: NDArray[np.int64]  # in cells
 
 
-def split_rows(path: Path, body: bytes, header: Header, first_line: int) -> Rows:
-    """The rows of `body`, which ends in a newline and begins at `first_line` of the file."""
+def split_rows(path: Path, text: bytes, start: int, header: Header, first_line: int) -> list[Rows]:
+    """The rows of `text` from `start`, which is at `first_line` of the file, in blocks that are not empty."""
+    edges = [start]
+    while edges[-1] < len(text):
+        edges.append(text.find(b"\n", edges[-1] + BLOCK_BYTES) + 1 or len(text))
+
+    def ended(start: int, end: int) -> bytes:
+        return text[start:end] + b"\n" * (text[end - 1 : end] != b"\n")
+
+    quick = in_parallel(lambda ends: _split_quickly(ended(*ends), header), list(pairwise(edges)))
+    if None in quick:
+        whole = _split_slowly(path, ended(start, len(text)), header, first_line)
+        return [whole] if len(whole.lines) else []
+    blocks = []
+    for rows, lines in filter(None, quick):
+        blocks += [rows._replace(lines=first_line + rows.lines)] * bool(len(rows.lines))
+        first_line += lines
+    return blocks
+
+
+def _split_quickly(body: bytes, header: Header) -> tuple[Rows, int] | None:
+    """The rows, with lines counted from 0, and the number of lines. None if it takes a real CSV parser."""
     plain = _without_quotes(body, header.separator) if b'"' in body else body
     if plain is None or header.separator == " ":
-        return _split_slowly(path, body, header, first_line)
+        return None
     characters = np.frombuffer(plain, np.uint8)
-    ends, before = _line_ends(characters, ord(header.separator))
-    starts, widths = np.r_[0, ends[:-1] + 1], np.diff(before, prepend=0) + 1
+    marks = np.flatnonzero((characters == _NEWLINE) | (characters == ord(header.separator)))
+    last_marks = np.flatnonzero(characters[marks] == _NEWLINE)
+    ends = marks[last_marks]
+    starts, widths = np.r_[0, ends[:-1] + 1], np.diff(last_marks, prepend=-1)
     kept = (characters[starts] != ord("#")) | (widths == len(header.names))
     blank = f" \t\n{header.separator}".encode()
     suspects = np.flatnonzero(np.isin(characters[starts], list(blank)) & np.isin(characters[ends - 1], list(blank)))
@@ -39,19 +63,7 @@ def split_rows(path: Path, body: bytes, header: Header, first_line: int) -> Rows
     kept[suspects] = [bool(plain[start:end].strip(blank)) for start, end in bounds]
     if not kept.all():
         plain = characters[np.repeat(kept, ends - starts + 1)].tobytes()
-    return Rows(plain, first_line + np.flatnonzero(kept), widths[kept])
-
-
-def _line_ends(characters: NDArray[np.uint8], separator: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Where each line ends, and how many separators come before that. Chunks keep the work in the cache."""
-    ends, before, seen = [], [], 0
-    for start in range(0, len(characters), _CHUNK_BYTES):
-        chunk = characters[start : start + _CHUNK_BYTES]
-        own, separators = np.flatnonzero(chunk == _NEWLINE), np.flatnonzero(chunk == separator)
-        ends.append(start + own)
-        before.append(seen + np.searchsorted(separators, own))
-        seen += len(separators)
-    return np.concatenate(ends), np.concatenate(before)
+    return Rows(plain, np.flatnonzero(kept), widths[kept]), len(kept)
 
 
 def _without_quotes(body: bytes, separator: str) -> bytes | None:

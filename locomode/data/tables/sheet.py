@@ -6,10 +6,12 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 from unicodedata import normalize
 
+import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from locomode.data.tables.header import SEPARATORS, Dialect, Header, NoHeader, split_line
 from locomode.data.tables.table import Table, TextTable, require_size
@@ -85,4 +87,15 @@ class ArraySheet(Sheet):
         require_size(path, *self._frame.shape)
 
     def load(self, wanted: Collection[int], as_text: Collection[int], ragged: bool) -> Table:
-        return Table(self.path, self.names, self._frame)
+        return Table(self.path, self.names, {at: _plain(self._frame[at]) for at in {*wanted, *as_text}})
+
+
+def _plain(cells: pd.Series) -> NDArray[Any]:
+    """As NumPy's numbers, times or objects, where pandas has types of its own for zones and missing values."""
+    if cells.dtype.kind == "M" and cells.dt.tz is not None:
+        cells = cells.dt.tz_convert("UTC").dt.tz_localize(None)
+    if isinstance(cells.dtype, np.dtype) and cells.dtype != object:
+        return cells.to_numpy()
+    if cells.dtype.kind in "fiu":
+        return cells.to_numpy(np.float64, na_value=np.nan)
+    return cells.astype(object).where(cells.notna(), "").map(str).to_numpy(dtype=object)

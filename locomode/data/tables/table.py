@@ -1,17 +1,18 @@
 """The cells of a table as numbers, times or text. It knows nothing of channels."""
 
-import io
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from locomode.data.tables.cells import decimal_mark, parse_number, parse_stamps
+from locomode.data.tables.columns import parse_columns
 from locomode.data.tables.header import MAX_COLUMNS, Dialect, Header, split_line
-from locomode.data.tables.rows import split_rows
+from locomode.data.tables.rows import Rows, split_rows
 from locomode.data.tables.text_file import read_utf8
 from locomode_deploy.errors import LocomodeError
 
@@ -41,48 +42,54 @@ class Table:
 
     ends_in_newline = True
 
-    def __init__(self, path: Path, names: tuple[str, ...], frame: pd.DataFrame) -> None:
-        """The columns of `frame` are named by their positions among `names`."""
-        self.path, self.names, self._frame = path, names, frame
+    def __init__(self, path: Path, names: tuple[str, ...], columns: Mapping[int, NDArray[Any]]) -> None:
+        """`columns` has those that were read, by their positions among `names`."""
+        self.path, self.names, self._columns = path, names, columns
         self._decimal, self._decimal_declared = ".", False
-        _require_rows(path, len(frame))
+        _require_rows(path, len(self))
 
     def __len__(self) -> int:
-        return len(self._frame)
+        return len(next(iter(self._columns.values()), ()))
 
     def error(self, row: int, problem: str) -> LocomodeError:
         """An error to raise, which names the file and this row."""
         return LocomodeError(f"{self.path}, row {row % len(self) + 1}: {problem}")
 
+    def distinct(self, column: int) -> tuple[NDArray[np.intp], list[str]]:
+        """A column's different cells as they are written, after the place of each row's cell among them."""
+        cells = self._columns[column]
+        starts = np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]])
+        codes, found = pd.factorize(cells[starts].astype(object), use_na_sentinel=False)
+        return np.repeat(codes, np.diff(starts, append=len(cells))), list(map(_written, found))
+
     def text(self, column: int) -> NDArray[np.object_]:
         """A column's cells as they are written."""
-        cells = self._frame[column]
-        if pd.api.types.infer_dtype(cells, skipna=False) != "string" or cells.dtype != object:
-            cells = cells.astype(object).where(cells.notna(), "").map(str)
-        return cells.to_numpy(dtype=object)
+        codes, cells = self.distinct(column)
+        return np.array(cells, dtype=object)[codes]
 
     def numbers(self, column: int) -> NDArray[np.float64]:
-        """A column as numbers, with NaN where a cell is empty or not finite."""
-        cells = self._frame[column]
-        numeric = cells.dtype.kind in "fiu"
-        values = cells.to_numpy(dtype=np.float64, na_value=np.nan) if numeric else self._parse_numbers(column)
-        return np.where(np.isinf(values), np.nan, values)
+        """A column as numbers, with NaN where a cell is empty or not finite. It must not be changed in place."""
+        cells = self._columns[column]
+        values = cells.astype(np.float64, copy=False) if cells.dtype.kind in "fiu" else self._parse_numbers(column)
+        return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
 
     def holds_stamps(self, column: int) -> bool:
         """Whether a column holds clock times, with or without dates."""
-        return ":" in str(self._frame[column].iloc[0])
+        cells = self._columns[column]
+        return cells.dtype.kind in "mM" or ":" in _written(cells[0])
 
     def times(self, column: int) -> NDArray[np.float64]:
         """A column of stamps as seconds, or of numbers in the file's own unit. No row may lack one."""
-        cells = self._frame[column]
+        cells = self._columns[column]
         if cells.dtype.kind in "mM":
-            zero = pd.Timedelta(0) if cells.dtype.kind == "m" else pd.Timestamp(0, tz=cells.dt.tz and "UTC")
-            times = (cells - zero).dt.total_seconds().to_numpy()
+            times = (cells - np.zeros((), cells.dtype)) / np.timedelta64(1, "s")
+        elif self.holds_stamps(column):
+            times = parse_stamps(cells if cells.dtype.kind == "S" else self.text(column))
         else:
-            times = parse_stamps(self.text(column)) if self.holds_stamps(column) else self.numbers(column)
+            times = self.numbers(column)
         if np.isnan(times).any():
             row = int(np.argmax(np.isnan(times)))
-            cell = self.text(column)[row][:40]
+            cell = _written(cells[row])[:40]
             raise self.error(row, f"{cell!r} is not a time; give seconds or an ISO 8601 date and time")
         return times
 
@@ -90,7 +97,7 @@ class Table:
         cells = self.text(column)
         joined = "\n".join(cells)
         with suppress(ValueError):
-            # Exact to the last bit, unlike the parser of pandas. But Python reads 1_0 as ten.
+            # Python reads 1_0 as ten.
             if "_" not in joined and self._decimal == ".":
                 return cells.astype(np.float64)
             if "_" not in joined and "." not in joined:
@@ -120,51 +127,40 @@ class TextTable(Table):
         ragged: bool = False,
         section: tuple[bytes, int] | None = None,
     ) -> None:
-        """Read the `wanted` columns, or all. `as_text` are those that `text` or `times` will be asked for.
+        """Read the `wanted` columns, or all. `as_text` are those that hold words, such as labels.
 
         With `ragged`, rows may end early or hold more than the header names. `section` is the table's text and the
         number of lines above it, if it is not the whole file.
         """
         text, above = section or (read_utf8(path, dialect.encoding), 0)
-        body = b"".join(text.split(b"\n", header.line)[header.line :])
+        self.path, self.ends_in_newline, self._ragged, width = path, text.endswith(b"\n"), ragged, len(header.names)
+        start = 0
+        for _ in range(header.line):
+            start = text.find(b"\n", start) + 1 or len(text)
+        if len(text) > MAX_CELLS:  # or else the rows are counted soon enough
+            require_size(path, text.count(b"\n", start), width)
+        blocks = split_rows(path, text, start, header, above + header.line + 1)
         del text
-        self.path, self.ends_in_newline, self._ragged, width = path, body.endswith(b"\n"), ragged, len(header.names)
-        body += b"\n" * (not self.ends_in_newline)
-        require_size(path, body.count(b"\n"), width)
-        body, self._lines, self._widths = split_rows(path, body, header, above + header.line + 1)
-        _require_rows(path, len(self._widths))
+        _require_rows(path, len(blocks))
+        self._lines, self._widths = (np.concatenate([rows[at] for rows in blocks]) for at in (1, 2))
         widest = int(self._widths.max(initial=width))
         require_size(path, len(self._widths), widest)
-        decimal = dialect.decimal or _find_decimal(path, body, header.separator)
+        decimal = dialect.decimal or _find_decimal(path, blocks, header.separator)
         surplus = range(width, width if ragged else widest)
-        columns = sorted({*(range(width) if wanted is None else wanted), *as_text, *surplus})
-        frame = pd.read_csv(
-            io.BytesIO(header.separator.join(map(str, range(widest))).encode() + b"\n" + body),
-            sep=header.separator,
-            decimal=decimal,
-            header=0,
-            names=range(widest),
-            usecols=columns,
-            dtype=dict.fromkeys(as_text, object),
-            keep_default_na=False,
-            na_values={column: ["", "NaN", "nan"] for column in columns if column not in as_text},
-            skipinitialspace=header.separator != " ",
-            skip_blank_lines=False,
-            low_memory=False,
-        )
-        super().__init__(path, header.names, frame)
+        columns = {*(range(width) if wanted is None else wanted), *as_text, *surplus}
+        first = split_line(blocks[0].text[: blocks[0].text.find(b"\n")].decode(errors="replace"), header.separator)
+        as_text = {*as_text, *surplus, *(at for at, cell in enumerate(first) if ":" in cell and at in columns)}
+        super().__init__(path, header.names, parse_columns(blocks, header.separator, decimal, columns, as_text))
         self._decimal, self._decimal_declared = decimal, dialect.decimal is not None
         self._require_whole_rows(surplus)
 
     def _require_whole_rows(self, surplus: range) -> None:
         width = len(self.names)
         for column in surplus:
-            if (filled := self._frame[column].dropna().astype(str).str.strip() != "").any():
-                raise self.error(
-                    filled.idxmax(),
-                    f"{self._widths[filled.idxmax()]} cells under {width} names; "
-                    "mend the row, and quote any cell that holds the separator",
-                )
+            if (filled := self.text(column) != "").any():
+                row = int(np.argmax(filled))
+                problem = "mend the row, and quote any cell that holds the separator"
+                raise self.error(row, f"{self._widths[row]} cells under {width} names; {problem}")
         may_end_early = self._ragged and self.ends_in_newline
         if self._widths[-1] < self._widths[:-1].min(initial=width) and not may_end_early:
             raise self.error(-1, "the file is cut off in this row; delete the row or copy the file again")
@@ -179,10 +175,17 @@ class TextTable(Table):
         return super().numbers(column)
 
 
-def _find_decimal(path: Path, body: bytes, separator: str) -> str:
-    if b"," not in body or (separator == "," and b'"' not in body):
+def _written(cell: object) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace").strip(" ")
+    return cell.strip(" ") if isinstance(cell, str) else "" if pd.isna(cell) is True else str(cell)
+
+
+def _find_decimal(path: Path, blocks: Sequence[Rows], separator: str) -> str:
+    if not any((b'"' if separator == "," else b",") in rows.text for rows in blocks):
         return "."
-    lines = body[:_DECIMAL_SAMPLE_BYTES].split(b"\n")[:-1] + body[-_DECIMAL_SAMPLE_BYTES:].split(b"\n")[1:]
+    head, tail = blocks[0].text[:_DECIMAL_SAMPLE_BYTES], blocks[-1].text[-_DECIMAL_SAMPLE_BYTES:]
+    lines = head.split(b"\n")[:-1] + tail.split(b"\n")[1:]
     mark = decimal_mark(cell for line in lines for cell in split_line(line.decode(errors="replace"), separator))
     if mark is None:
         raise LocomodeError(

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from locomode.data import read_recording
-from locomode.data.tables import table, text_file
+from locomode.data.tables import rows, table, text_file
 from locomode.data.tables.header import Dialect, read_header
 from locomode_deploy.errors import LocomodeError
 
@@ -234,6 +234,32 @@ def test_a_real_trial_matches_plain_pandas(shared_data):
 
 def test_the_table_alone_reads_other_devices(shared_data):
     path = shared_data / "shake" / "faros.csv.gz"
-    rows = table.TextTable(path, Dialect(), read_header(path, Dialect()), as_text=[0])
-    np.testing.assert_allclose(rows.times(0)[:3], [1, 1.008, 1.01])
-    assert np.isnan(rows.numbers(rows.names.index("Accel X"))[:3]).tolist() == [False, True, False]
+    cells = table.TextTable(path, Dialect(), read_header(path, Dialect()))
+    np.testing.assert_allclose(cells.times(0)[:3], [1, 1.008, 1.01])
+    assert np.isnan(cells.numbers(cells.names.index("Accel X"))[:3]).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_the_same_result_when_each_row_is_a_block_of_its_own(read, form, monkeypatch):
+    monkeypatch.setattr(rows, "BLOCK_BYTES", 1)
+    assert_clean(read(SAME[form]))
+
+
+@pytest.mark.parametrize("message", [each for each in REFUSED if each.startswith("line")])
+def test_a_line_keeps_its_number_across_blocks(read, message, monkeypatch):
+    monkeypatch.setattr(rows, "BLOCK_BYTES", 1)
+    with pytest.raises(LocomodeError, match=re.escape(message)):
+        read(REFUSED[message])
+
+
+def test_a_long_label_is_read_whole(read):
+    assert read(CLEAN.replace(",walk\n", f",{'é' * 70}\n")).labels[1] == "é" * 70
+
+
+@given(st.integers(0, 2 * 10**12), st.integers(1, 140), st.sampled_from(["", "Z", "+02:00"]), st.booleans())
+def test_any_run_of_stamps_gives_its_seconds(read, start_ms, step_ms, zone, trimmed):
+    milliseconds = start_ms + step_ms * np.arange(40)
+    stamps = np.datetime_as_string(milliseconds.astype("datetime64[ms]"))
+    cells = [(each.rstrip("0").rstrip(".") if trimmed else each) + zone for each in stamps]
+    time = read("time,a_angle\n" + "".join(f"{cell},0\n" for cell in cells)).time
+    np.testing.assert_allclose(time, milliseconds / 1000 - 7200 * (len(zone) > 1), rtol=0, atol=1e-6)
