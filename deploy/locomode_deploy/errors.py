@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import re
 import sys
 from collections.abc import Callable
 from types import ModuleType
+
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 class LocomodeError(Exception):
@@ -36,5 +39,6 @@ def exit_status(program: str, command: Callable[[], int | None]) -> int:
     except KeyboardInterrupt:
         print(f"{program}: interrupted", file=sys.stderr)
         return 130
-    print(f"{program}: {problem}", file=sys.stderr)
+    # A message may quote a user's file, which must not steer the terminal.
+    print(f"{program}: {_CONTROL_CHARACTER.sub('?', problem)}", file=sys.stderr)
     return 2

@@ -14,10 +14,16 @@ from locomode_deploy.errors import LocomodeError
 
 
 def learning_curve(
-    recipe: Recipe, trained: Trained, windows: WindowSet, wearer: Mask, counts: Sequence[int], seed: int
+    recipe: Recipe,
+    trained: Trained,
+    taught: WindowSet,
+    windows: WindowSet,
+    wearer: Mask,
+    counts: Sequence[int],
+    seed: int,
 ) -> list[Measures]:
     """The measures after adapting on none, and on each count, of a wearer's trials, all scored on the same other
-    trials.
+    trials. The model is adapted on the labels of `taught`, and scored on those of `windows`.
     """
     trials = _most_varied_first(windows.trials_in(wearer & windows.pure), seed)
     if len(trials) <= max(counts):
@@ -26,7 +32,7 @@ def learning_curve(
     points: list[Measures] = []
     for count in sorted({0, *counts}):
         own = windows.mask(trials[:count])
-        adapted = recipe.adapt(trained, windows, Round(own, seed)) if count else trained
+        adapted = recipe.adapt(trained, taught, Round(own, seed)) if count else trained
         measures = Scorer(adapted.classifier, windows, test).score(adapted.filter, whole_trials=True).measures
         points.append({"trials": count, "minutes": float(own.sum() * windows.spec.hop_s / 60), **measures})
     return points

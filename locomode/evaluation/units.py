@@ -133,6 +133,7 @@ def _run(unit: Unit) -> UnitResult:
         detail, trained = checked and number == 0, recipe.with_inputs(trained, windows, one) if checked else trained
         spec = recipe.model_spec(trained, simulated=False)
         for subject, test in _by_subject(unit, windows, held_out).items():
+            curve = learning_curve(recipe, trained, taught, windows, test, counts, one.seed) if counts else []
             result = RoundResult(
                 **vars(assess(trained.classifier, spec, windows, test, whole_trials, detail, checked)),
                 subject=subject,
@@ -142,7 +143,7 @@ def _run(unit: Unit) -> UnitResult:
                 steadiness=trained.filter.steadiness,
                 threshold=trained.filter.threshold,
                 test_trials=[trial.name for trial in windows.trials_in(test)] if whole_trials else None,
-                personalisation=learning_curve(recipe, trained, windows, test, counts, one.seed) if counts else [],
+                personalisation=curve,
             )
             results.append(result)
     faults = _faults(unit.data.blueprint, unit.fingerprints, unit.scored)

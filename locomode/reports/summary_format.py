@@ -14,6 +14,7 @@ class Timeline(TypedDict):
     trial: str
     true: list[LabelledSpan]
     decided: list[LabelledSpan]
+    accuracy: float
 
 
 class TransitionRow(TypedDict):
@@ -23,6 +24,7 @@ class TransitionRow(TypedDict):
     count: int
     median_delay_ms: float | None
     missed_changes: float | None
+    unfollowed_changes: float | None
 
 
 class Latency(TypedDict):

@@ -19,12 +19,12 @@ from locomode_deploy.inference.spec import FilterSettings, ModelSpec
 STEADINESS_STEPS = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0)
 
 
-Delays = dict[str, list[float | None]]  # seconds, by kind of transition; None where a change was missed
+Delays = dict[str, list[measures.Delay]]  # by kind of transition
 
 
 @dataclass(kw_only=True)
 class Assessment:
-    """One model's scores on held-out windows. Delays, `trade_off` and `timeline` need whole trials."""
+    """One model's scores on held-out windows. Delays, `trade_off` and the timelines need whole trials."""
 
     measures: Measures
     confusion: list[list[int]]  # a row for each true mode
@@ -32,6 +32,7 @@ class Assessment:
     modes: list[str]
     trade_off: list[Measures] = field(default_factory=list)
     timeline: Timeline | None = None
+    worst_trial: Timeline | None = None
 
 
 class Scorer:
@@ -82,6 +83,7 @@ class Scorer:
             "accuracy": measures.accuracy(counts),
             "balanced_accuracy": measures.balanced_accuracy(counts),
             "calibration_error": measures.calibration_error(self.probabilities[self.scored, chosen], true == chosen),
+            "majority_accuracy": measures.majority_accuracy(counts),
         }
         by_kind: Delays = {}
         if whole_trials:
@@ -109,16 +111,27 @@ class Scorer:
             for steadiness in STEADINESS_STEPS
         ]
 
-    def timeline(self, settings: FilterSettings) -> Timeline:
-        """True and decided spans of the held-out trial that has the most labels."""
-        trial = max(self._trials, key=lambda each: len({span.label for span in each.spans}))
-        time, modes = self._sequence(trial, self.decide(settings)[0])
-        return {
-            "subject": trial.subject,
-            "trial": trial.name,
-            "true": [list(span) for span in trial.spans],
-            "decided": decided_spans(time, np.array(self._windows.modes)[modes]),
-        }
+    def timelines(self, settings: FilterSettings) -> tuple[Timeline, Timeline]:
+        """True and decided spans of the held-out trial that has the most labels, and of the least accurate one."""
+        decided = self.decide(settings)[0]
+        right = decided == self._windows.mode
+
+        def accuracy(trial: CutTrial) -> float:
+            own = right[trial.windows][self.scored[trial.windows]]
+            return float(own.mean()) if len(own) else 1.0
+
+        def timeline(trial: CutTrial) -> Timeline:
+            time, modes = self._sequence(trial, decided)
+            return {
+                "subject": trial.subject,
+                "trial": trial.name,
+                "true": [list(span) for span in trial.spans],
+                "decided": decided_spans(time, np.array(self._windows.modes)[modes]),
+                "accuracy": accuracy(trial),
+            }
+
+        most_varied = max(self._trials, key=lambda each: len({span.label for span in each.spans}))
+        return timeline(most_varied), timeline(min(self._trials, key=accuracy))
 
     def _sequence(self, trial: CutTrial, decided: NDArray[np.int64]) -> tuple[measures.Times, measures.Modes]:
         given = self._windows.decides[trial.windows]
@@ -137,7 +150,7 @@ def assess(
 ) -> Assessment:
     """Everything that is reported of one model on its test data.
 
-    On whole trials, `detail` adds the trade-off curve and a timeline, and `checked` the shares of each status.
+    On whole trials, `detail` adds the trade-off curve and timelines, and `checked` the shares of each status.
     """
     settings = spec.filter
     statuses = Statuses(spec, windows, windows.trials_in(test)) if whole_trials and checked else None
@@ -149,12 +162,12 @@ def assess(
         without = Scorer(classifier, windows.without(sensor), test).score(settings, False)
         result.measures[f"accuracy_without_{sensor}"] = without.measures["accuracy"]
     if whole_trials and detail:
-        result.trade_off, result.timeline = scorer.trade_off(settings), scorer.timeline(settings)
+        result.trade_off, (result.timeline, result.worst_trial) = scorer.trade_off(settings), scorer.timelines(settings)
     return result
 
 
 def transition_table(delays: Delays) -> list[TransitionRow]:
-    """The count, median delay and missed share of each kind of transition."""
+    """The count, median delay, missed share and unfollowed changes of each kind of transition."""
     summaries = {kind: measures.delay_summary(found) for kind, found in sorted(delays.items())}
     return [
         {
@@ -162,6 +175,7 @@ def transition_table(delays: Delays) -> list[TransitionRow]:
             "count": len(delays[kind]),
             "median_delay_ms": summary["median_delay_ms"],
             "missed_changes": summary["missed_changes"],
+            "unfollowed_changes": summary["unfollowed_changes"],
         }
         for kind, summary in summaries.items()
     ]

@@ -1,6 +1,7 @@
 """The measures, as defined in docs/measures.md. Each works on plain arrays of one trial or more."""
 
 from collections.abc import Sequence
+from typing import Final, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ _ROUNDING_S = 1e-6
 
 Times = NDArray[np.float64]
 Modes = NDArray[np.int64]
+UNFOLLOWED: Final = "unfollowed"
+Delay = float | Literal["unfollowed"] | None  # in seconds; None if the change was missed
 
 
 def confusion(true: Modes, decided: Modes, mode_count: int) -> NDArray[np.int64]:
@@ -26,6 +29,11 @@ def confusion(true: Modes, decided: Modes, mode_count: int) -> NDArray[np.int64]
 def accuracy(counts: NDArray[np.int64]) -> float:
     """The share of decisions that are right, from a confusion matrix."""
     return float(counts.trace() / counts.sum())
+
+
+def majority_accuracy(counts: NDArray[np.int64]) -> float:
+    """The accuracy of always giving the commonest true mode."""
+    return float(counts.sum(axis=1).max() / counts.sum())
 
 
 def balanced_accuracy(counts: NDArray[np.int64]) -> float:
@@ -67,25 +75,35 @@ def false_switches(time: Times, decided: Modes, modes: Sequence[str], spans: Seq
     return int((labelled[span_at(at)] & (named_before[last + 1, target] == named_before[first, target])).sum())
 
 
-def delays(
-    time: Times, decided: Modes, modes: Sequence[str], changes: Sequence[Change], hop_s: float
-) -> list[float | None]:
-    """Seconds from each change to its recognition; None where it was missed."""
+def delays(time: Times, decided: Modes, modes: Sequence[str], changes: Sequence[Change], hop_s: float) -> list[Delay]:
+    """Seconds from each change to its recognition.
+
+    A change is `UNFOLLOWED` if the output had its new mode over a second before it, or from the trial's start.
+    """
     runs = run_starts(decided)
     starts, ends = time[runs], np.r_[time[runs[1:]], time[-1] + hop_s]
     lasting = ends - starts >= SHORTEST_RUN_S - _ROUNDING_S
-    found: list[float | None] = []
+    found: list[Delay] = []
     for moment, _, target in changes:
         near = range(np.searchsorted(ends, moment, "right"), np.searchsorted(starts, moment + LOOK_AFTER_S, "right"))
         first = next((run for run in near if lasting[run] and modes[decided[runs[run]]] == target), None)
-        found.append(None if first is None else round(max(float(starts[first]) - moment, -LOOK_BEFORE_S), 6))
+        if first is None:
+            found.append(None)
+        else:
+            delay = round(float(starts[first]) - moment, 6)
+            found.append(UNFOLLOWED if first == 0 or delay < -LOOK_BEFORE_S else delay)
     return found
 
 
-def delay_summary(found: Sequence[float | None]) -> dict[str, float | None]:
-    """The median delay and the share of changes missed. Either is None if there is nothing to compute it from."""
-    met = [delay for delay in found if delay is not None]
+def delay_summary(found: Sequence[Delay]) -> dict[str, float | None]:
+    """The median delay, the share of changes missed, and the number of unfollowed ones, which count in neither.
+
+    The first two are None if there is nothing to compute them from.
+    """
+    counted = [delay for delay in found if not isinstance(delay, str)]
+    met = [delay for delay in counted if delay is not None]
     return {
         "median_delay_ms": round(float(np.median(met)) * 1000, 3) if met else None,
-        "missed_changes": 1 - len(met) / len(found) if found else None,
+        "missed_changes": 1 - len(met) / len(counted) if counted else None,
+        "unfollowed_changes": len(found) - len(counted),
     }

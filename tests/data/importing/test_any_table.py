@@ -156,3 +156,7 @@ def test_a_rate_stands_in_for_no_time_or_whole_seconds(table, refused):
 )
 def test_a_flag_that_cannot_take_effect_is_refused(flags, message, lab, refused):
     assert message in refused(lab("delsys_discover") / "trial.csv", *flags)
+
+
+def test_a_header_cannot_steer_the_terminal_from_a_refusal(table, refused):
+    assert "?[2J" in refused(table("a.csv", "time,ch\x1b[2J", TIME, TIME))
