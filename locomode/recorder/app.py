@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
 from locomode.data.recording import MODES
+from locomode.recorder.filing import filing_routes
 from locomode.recorder.labels import Label
 from locomode.recorder.review import review_routes
 from locomode.recorder.station import Station, in_words
@@ -67,6 +68,7 @@ def make_app(station: Station, modes: list[str], subject: str, ntp: list[str]) -
             "positions": list(POSITIONS.values()),
             "sources": [link.url for link in station.sources.links],
             "ntp": ntp,
+            "has_model": bool(station.model),
             "max_video_bytes": MAX_VIDEO_BYTES,
         }
 
@@ -104,6 +106,7 @@ def make_app(station: Station, modes: list[str], subject: str, ntp: list[str]) -
         station.mark()
 
     app.include_router(review_routes(station))
+    app.include_router(filing_routes(station))
     mimetypes.add_type("text/javascript", ".js")  # Windows' registry may say otherwise, and modules then do not load
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
     return app

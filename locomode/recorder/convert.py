@@ -1,6 +1,5 @@
 """Makes a trial's CSV from its log and labels. As a module's main, it does so in a process of its own."""
 
-import hashlib
 import os
 import sys
 from contextlib import suppress
@@ -13,7 +12,7 @@ from filelock import FileLock
 from locomode.data import Recording, write_recording
 from locomode.recorder.labels import Labels, pressed_labels
 from locomode.recorder.merge import MergedRows, merge
-from locomode.recorder.store import TrialFolder, write_json
+from locomode.recorder.store import TrialFolder, digest_of, write_json
 from locomode.recorder.streams import decode_log
 from locomode_deploy.errors import LocomodeError, exit_status
 from locomode_deploy.files import atomic_path
@@ -21,7 +20,7 @@ from locomode_deploy.files import atomic_path
 
 def convert(trial: TrialFolder) -> None:
     """Write a trial's CSV, signals and summary from its log and its labels."""
-    with FileLock(trial.folder / ".lock"):  # one that outlived its recorder may still be at work
+    with FileLock(trial.lock_file):  # one that outlived its recorder may still be at work
         for leftover in (*trial.folder.glob(".staged/*"), *trial.folder.glob(".staged/.*")):
             leftover.unlink()
         decoded = decode_log(trial.log)
@@ -52,20 +51,15 @@ def convert(trial: TrialFolder) -> None:
         write_json(trial.summary_file, summary | {"revision": labels.revision})
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def _write_csv(trial: TrialFolder, table: MergedRows, labels: Labels) -> str:
     """Write the CSV and return its hash. Only a file that this wrote earlier is ever replaced."""
     staged = trial.folder / ".staged" / "recording"
     modes = labels.at(table.trial_time)
     try:
         write_recording(Recording(trial.subject, trial.name, table.time, table.channels, table.values, modes), staged)
-        summary, digest = trial.summary(), _digest(staged)
+        summary, digest = trial.summary(), digest_of(staged)
         ours = [*summary.get("sha256", []), digest]
-        if os.path.lexists(trial.csv) and _digest(trial.csv) not in ours:
+        if os.path.lexists(trial.csv) and digest_of(trial.csv) not in ours:
             raise LocomodeError(f"{trial.csv} was changed by another program and is left as it is; move it away")
         write_json(trial.summary_file, summary | {"sha256": ours})  # after a crash, either file is known as ours
         os.replace(staged, trial.csv)

@@ -4,9 +4,11 @@ import json
 import os
 import struct
 import threading
+import time
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +44,14 @@ def read_log(path: Path) -> Iterator[tuple[int, Raw]]:
             yield source, Raw(body[name_size:], time_s, body[:name_size].decode(errors="replace"))
 
 
+def started_unix_s(path: Path) -> float | None:
+    """When a log was begun, as its first event says; None if that is not on disk."""
+    with suppress(LocomodeError, OSError, ValueError, KeyError):
+        for _, raw in read_log(path):
+            return float(json.loads(raw.data)["unix_s"])
+    return None
+
+
 class LogWriter:
     """Writes from a thread of its own, so that a slow disk never keeps packets waiting.
 
@@ -49,7 +59,7 @@ class LogWriter:
     """
 
     def __init__(self, path: Path, started: float, on_end: Callable[[OSError | None], None]) -> None:
-        self.started, self._on_end = started, on_end
+        self.started, self.started_unix_s, self._on_end = started, time.time(), on_end
         self._file = path.open("xb", buffering=0)
         self._waiting = deque([MAGIC])
         self._closing = threading.Event()

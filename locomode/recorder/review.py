@@ -1,6 +1,6 @@
 """The routes for trials that have been recorded: their labels, signals and videos."""
 
-import threading
+from contextlib import suppress
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,11 +11,14 @@ from starlette.concurrency import run_in_threadpool
 
 from locomode.recorder import videos
 from locomode.recorder.labels import Labels, Seconds
+from locomode.recorder.shelf import Shelf
 from locomode.recorder.station import Station
+from locomode.recorder.status import status_of
 from locomode.recorder.store import Conflict, NotFound, TrialFolder, write_json
 from locomode_deploy.channels import sensor_of
 
 _BINS = 1000
+TrialId = Annotated[str, Query(alias="id")]
 
 
 class NewVideo(BaseModel):
@@ -47,35 +50,38 @@ def envelopes(trial: TrialFolder, sensor: str, start: float, end: float) -> dict
 def review_routes(station: Station) -> APIRouter:
     """The routes under /api/trials."""
     routes = APIRouter(prefix="/api/trials")
-    editing = threading.Lock()
-    found = Depends(station.store.find)
+    shelf, lock = Shelf(station), station.store.lock
 
-    def status(trial: TrialFolder) -> str:
-        if station.is_open(trial):
-            return "recording"
-        if station.saver.is_saving(trial):
-            return "saving"
-        return "not saved" if str(trial) in station.saver.problems or not trial.csv.exists() else "saved"
+    def find(subject: str, name: str, trial_id: TrialId = "") -> TrialFolder:
+        return shelf.find(subject, name, trial_id)
+
+    found = Depends(find)  # only for reading: what writes finds its trial under the lock, so that it cannot move
 
     @routes.get("")
     def list_trials() -> list[dict[str, str]]:
-        return [{"subject": each.subject, "name": each.name, "status": status(each)} for each in station.store.trials()]
+        listed = []
+        for trial in station.store.trials():
+            with suppress(NotFound):  # moved meanwhile
+                listed.append(station.naming(trial) | status_of(station, trial, thorough=False))
+        return listed
 
     @routes.get("/{subject}/{name}")
     def show(trial: Annotated[TrialFolder, found]) -> dict[str, Any]:
-        shown = {"status": status(trial), "summary": trial.summary(), "videos": videos.list_videos(trial)}
-        return shown | {"labels": trial.labels().model_dump()}
+        with lock:  # before the status, so that "saved" is never said of newer labels
+            shown = {"labels": trial.labels().model_dump(), "videos": videos.list_videos(trial)}
+        return shown | status_of(station, trial) | {"summary": trial.summary()}
 
     @routes.put("/{subject}/{name}/labels")
-    def relabel(trial: Annotated[TrialFolder, found], labels: Labels) -> dict[str, int]:
-        with editing:
+    def relabel(subject: str, name: str, labels: Labels, trial_id: TrialId = "") -> dict[str, int]:
+        with lock:
+            trial = find(subject, name, trial_id)
             if not trial.labels_file.exists():
                 raise Conflict(f"{trial} is not saved yet; stop it, and wait for its CSV")
             if labels.revision != trial.labels().revision:
                 raise Conflict("the labels were changed on another page, and are shown as they are now")
             labels.revision += 1
             write_json(trial.labels_file, labels.model_dump())
-        station.saver.request(trial)
+            station.saver.request(trial)
         return {"revision": labels.revision}
 
     @routes.get("/{subject}/{name}/signals")
@@ -83,14 +89,26 @@ def review_routes(station: Station) -> APIRouter:
         return JSONResponse(envelopes(trial, sensor, start, end))
 
     @routes.post("/{subject}/{name}/videos")
-    def add_video(trial: Annotated[TrialFolder, found], video: NewVideo) -> dict[str, int]:
-        return {"number": videos.create_video(trial, video.extension, video.start)}
+    def add_video(subject: str, name: str, video: NewVideo, trial_id: TrialId = "") -> dict[str, int]:
+        with lock:
+            trial = shelf.find(subject, name, trial_id, even_discarded=True)
+            return {"number": videos.create_video(trial, video.extension, video.start)}
 
     @routes.put("/{subject}/{name}/videos/{number}")
     async def add_piece(
-        trial: Annotated[TrialFolder, found], number: int, offset: Annotated[int, Query(ge=0)], request: Request
+        subject: str,
+        name: str,
+        number: int,
+        offset: Annotated[int, Query(ge=0)],
+        request: Request,
+        trial_id: TrialId = "",
     ) -> None:
-        await run_in_threadpool(videos.append_piece, videos.video_file(trial, number), offset, await request.body())
+        def append(piece: bytes) -> None:
+            with lock:
+                trial = shelf.find(subject, name, trial_id, even_discarded=True)
+                videos.append_piece(videos.video_file(trial, number), offset, piece)
+
+        await run_in_threadpool(append, await request.body())
 
     @routes.get("/{subject}/{name}/videos/{number}")
     def play(trial: Annotated[TrialFolder, found], number: int) -> FileResponse:

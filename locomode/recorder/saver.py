@@ -7,11 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from locomode.data.names import printable
+from locomode.recorder.moving import unpack
 from locomode.recorder.store import TrialFolder, TrialStore
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.notices import log
 
 NO_SAMPLES = "no node sent an angle or IMU sample; start the nodes and point them at --source"
+_NOT_SAVED = " is not saved as CSV: "
 
 
 class Saver:
@@ -29,10 +31,11 @@ class Saver:
         """Queue every trial whose CSV is missing or out of date, as after a crash."""
         for trial in store.trials():
             try:
+                unpack(trial)
                 if not trial.is_saved():
                     log.info(printable(f"recovering {trial}"))
                     self.request(trial)
-            except LocomodeError as error:
+            except (LocomodeError, OSError) as error:
                 self.problems[str(trial)] = str(error)
                 log.warning(printable(str(error)))
 
@@ -49,6 +52,10 @@ class Saver:
             if problem.endswith(NO_SAMPLES):
                 del self.problems[trial]
 
+    def cause(self, trial: TrialFolder) -> str:
+        """Why a trial could not be saved; empty if it could."""
+        return self.problems.get(str(trial), "").removeprefix(f"{trial}{_NOT_SAVED}")
+
     def is_saving(self, trial: TrialFolder) -> bool:
         with self._lock:
             return trial.folder in self._queued or trial.folder == self._running
@@ -64,7 +71,7 @@ class Saver:
             self._convert(trial)
             self.problems.pop(str(trial), None)
         except (LocomodeError, OSError) as error:
-            self.problems[str(trial)] = f"{trial} is not saved as CSV: {error}"
+            self.problems[str(trial)] = f"{trial}{_NOT_SAVED}{error}"
             log.warning(printable(self.problems[str(trial)]))
         finally:
             self._running = None

@@ -14,9 +14,11 @@ from filelock import FileLock, Timeout
 
 from locomode.data.names import normalise_name
 from locomode.recorder.announce import Announcer
+from locomode.recorder.bin import Bin
 from locomode.recorder.live_model import LiveModel
-from locomode.recorder.log import LogWriter
+from locomode.recorder.log import LogWriter, started_unix_s
 from locomode.recorder.monitor import Monitor
+from locomode.recorder.moving import unpack
 from locomode.recorder.saver import Saver
 from locomode.recorder.store import Conflict, TrialFolder, TrialStore, read_json, write_json
 from locomode_deploy.channels import sensors_of
@@ -61,6 +63,8 @@ class Station:
     ) -> None:
         self.store, self._urls, self._announcer = store, list(urls), announcer
         self.label = self.failure = ""  # the failure says why the last trial stopped by itself
+        self.bin = Bin(store)
+        self.last_trial: TrialFolder | None = None  # the latest of this run, wherever it is now
         self._running: _Running | None = None
         self._logs: dict[str, LogWriter] = {}  # still open, by trial
         self._lock = threading.RLock()
@@ -79,7 +83,10 @@ class Station:
             self.monitor = Monitor(self.names)
             self.saver = opened.enter_context(closing(Saver()))
             self.saver.recover(store)
-            self._started = len(store.trials())
+            for discarded in self.bin.trials():
+                with suppress(LocomodeError, OSError):  # restoring it tries again
+                    unpack(discarded)
+            self._started = len(store.trials()) + len(self.bin.trials())
             self._earlier: tuple[int, list[str]] = -1, []
             self.model = (
                 opened.enter_context(closing(LiveModel(recognizer, self.sources, self.names))) if recognizer else None
@@ -158,6 +165,21 @@ class Station:
         """Whether a trial's log is still being written."""
         return str(trial) in self._logs
 
+    def id_of(self, trial: TrialFolder) -> str:
+        """What tells a trial from others whatever its name: the time of its start. Empty if its log is."""
+        writer = None if self.bin.entry_of(trial) else self._logs.get(str(trial))
+        return str((writer.started_unix_s if writer else started_unix_s(trial.log)) or "")
+
+    def naming(self, trial: TrialFolder) -> dict[str, str]:
+        """What a page needs to ask for a trial."""
+        return {"subject": trial.subject, "name": trial.name, "id": self.id_of(trial)}
+
+    def moved(self, trial: TrialFolder, target: TrialFolder) -> None:
+        """Take note that a trial has been renamed, discarded or restored."""
+        if self.last_trial and self.last_trial.folder == trial.folder:
+            self.last_trial = target
+        self._earlier = -1, []
+
     def expected_sensors(self) -> list[str]:
         """The sensors of the model, of the named nodes and of the latest saved trial."""
         if self._earlier[0] != (finished := self.saver.finished):
@@ -177,11 +199,7 @@ class Station:
         problems = [self.failure, *list(self.saver.problems.values())]
         if not self.monitor.table.nodes:
             problems += [link.last_refusal or link.decoder.last_problem for link in self.sources.links]
-        trial = running and {
-            "subject": running.trial.subject,
-            "name": running.trial.name,
-            "started": running.log.started,
-        }
+        trial = running and {**self.naming(running.trial), "started": running.log.started}
         return {
             "now": perf_counter(),
             "trial": trial,
@@ -193,11 +211,13 @@ class Station:
     def _begin(self, trial: TrialFolder, stem: str = "") -> TrialFolder:
         now = perf_counter()
         try:
-            writer = self._logs[str(trial)] = LogWriter(trial.log, now, partial(self._log_ended, trial))
+            with self.store.lock:  # a log must not be found before it is known to be open
+                writer = self._logs[str(trial)] = LogWriter(trial.log, now, partial(self._log_ended, trial))
+                self.last_trial = trial
         except OSError:
             trial.folder.rmdir()
             raise
-        writer.note(now, unix_s=time.time(), sources=self._urls, nodes=self.names, label=self.label)
+        writer.note(now, unix_s=writer.started_unix_s, sources=self._urls, nodes=self.names, label=self.label)
         self._running = _Running(trial, writer, stem or trial.name)
         self._started += 1
         self._announcer.set((self._started - 1) % 0xFFFF + 1)

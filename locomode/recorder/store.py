@@ -1,7 +1,9 @@
 """The output folder: `<subject>/<trial>.csv`, and beside it `<trial>.raw/` with all that the CSV is made from."""
 
+import hashlib
 import json
 import re
+import threading
 import unicodedata
 from itertools import count
 from pathlib import Path
@@ -53,6 +55,12 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
     write_text(path, json.dumps({"format": 1} | content, indent=1) + "\n")
 
 
+def digest_of(path: Path) -> str:
+    """The SHA-256 by which a summary knows its CSV."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 class TrialFolder:
     """The paths and stored files of one trial."""
 
@@ -61,6 +69,7 @@ class TrialFolder:
         self.csv = folder.with_name(f"{self.name}.csv")
         self.log, self.labels_file = folder / "packets.log", folder / "labels.json"
         self.summary_file, self.signals_file = folder / "summary.json", folder / "signals.npy"
+        self.lock_file, self.packed_csv = folder / ".lock", folder / ".packed"  # the latter only during a move
 
     def __str__(self) -> str:
         return f"{self.subject}/{self.name}"
@@ -84,10 +93,12 @@ class TrialStore:
 
     def __init__(self, root: Path) -> None:
         self.root = root.resolve()
+        self.lock = threading.RLock()  # held to take a name, to move a trial, and to write to one that might be moved
 
     def trials(self) -> list[TrialFolder]:
         """Every trial, newest first."""
-        logs = sorted(self.root.glob(f"*/*{_SUFFIX}/packets.log"), key=lambda log: -log.stat().st_mtime)
+        with self.lock:
+            logs = sorted(self.root.glob(f"*/*{_SUFFIX}/packets.log"), key=lambda log: -log.stat().st_mtime)
         return [TrialFolder(log.parent) for log in logs if log.resolve().is_relative_to(self.root)]
 
     def find(self, subject: str, name: str) -> TrialFolder:
@@ -99,11 +110,19 @@ class TrialStore:
 
     def create(self, subject: str, name: str = "") -> TrialFolder:
         """Make a new trial's folder. With no name, it is the next free `trial_NN`."""
-        trial = self._trial(subject, name.strip() or self.free_name(subject, "trial"))
-        if trial.name.casefold() in self._taken(trial.folder.parent):
-            raise Conflict(f"{trial} exists and a trial is never overwritten; choose another name")
-        trial.folder.mkdir(parents=True)
+        with self.lock:
+            trial = self._trial(subject, name.strip() or self.free_name(subject, "trial"))
+            self._require_free(trial, self._taken(trial.folder.parent))
+            trial.folder.mkdir(parents=True)
         return trial
+
+    def vacancy(self, subject: str, name: str, moving: TrialFolder) -> TrialFolder:
+        """The place of this name, if no trial but `moving` has it in any letter case. Raises `Conflict`."""
+        target = self._trial(subject, name)
+        for folder in self.root.iterdir():
+            if folder.name.casefold() == target.subject.casefold():
+                self._require_free(target, self._taken(folder, moving.folder, moving.csv))
+        return target
 
     def free_name(self, subject: str, stem: str) -> str:
         taken = self._taken(self._trial(subject, stem).folder.parent)
@@ -116,6 +135,11 @@ class TrialStore:
         return TrialFolder(folder)
 
     @staticmethod
-    def _taken(folder: Path) -> set[str]:
+    def _require_free(trial: TrialFolder, taken: set[str]) -> None:
+        if trial.name.casefold() in taken:
+            raise Conflict(f"{trial} exists and a trial is never overwritten; choose another name")
+
+    @staticmethod
+    def _taken(folder: Path, *but: Path) -> set[str]:
         """Without letter case, as on the file systems of Windows and macOS."""
-        return {_TAKEN_SUFFIX.sub("", path.name.casefold()) for path in folder.glob("*")}
+        return {_TAKEN_SUFFIX.sub("", path.name.casefold()) for path in folder.glob("*") if path not in but}

@@ -54,6 +54,16 @@ class Recorder:
     def await_saved(self):
         wait_until(lambda: not {each["status"] for each in self.api("GET", "trials")} & {"saving", "recording"})
 
+    def record(self, name, subject="S01"):
+        """A short trial of one node, labelled walk. It is returned as listed, once it is saved."""
+        with Nodes(self.address, [1]) as nodes:
+            self.api("POST", "start", {"subject": subject, "name": name})
+            self.api("POST", "label", {"label": "walk"})
+            wait_until(lambda sent=nodes.sent: nodes.sent > sent + 60)
+            self.api("POST", "stop")
+        self.await_saved()
+        return self.api("GET", "last")
+
     def finish(self, status=0):
         self.process.send_signal(signal.SIGINT)
         self.await_exit(status)

@@ -1,11 +1,9 @@
 """The whole job in Chromium, with its fake camera and simulated nodes."""
 
 import json
-import os
 import re
 import signal
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,51 +13,8 @@ import locomode
 from helpers import wait_until
 from locomode.data import read_recording
 from locomode.data.labels import label_spans
-from recorder.field import Nodes, chromium, recorder
-
-expect.set_options(timeout=60_000)
-LAPTOP = {"viewport": {"width": 1366, "height": 768}}
-PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens pages. None may throw, or ask anything of another address."""
-    pages, faults = [], []
-
-    def opened(link, device=LAPTOP, **options):
-        pages.append(page := browser.new_page(**device, **options))
-        page.on("pageerror", lambda error: faults.append(error))
-        origin = re.match(r"\w+://[^/]+", link)[0]
-        page.on("request", lambda request: origin in request.url or faults.append(request.url))
-        page.goto(link)
-        expect(page.locator("#running")).to_contain_text("ecording")
-        return page
-
-    yield opened
-    for page in pages:
-        page.context.close()
-    assert not faults
-
-
-def look(page, name):
-    """Set LOCOMODE_SCREENSHOTS to a folder to keep pictures of the page."""
-    assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
-    if folder := os.environ.get("LOCOMODE_SCREENSHOTS"):
-        page.wait_for_timeout(4000)  # until the plots have filled
-        page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
-
-
-def enter(page, field, value):
-    page.fill(field, str(value))
-    page.press(field, "Enter")
-    page.keyboard.press("Escape")
+from recorder.field import Nodes, recorder
+from recorder.pages import PHONE, enter, look
 
 
 def modes(path):

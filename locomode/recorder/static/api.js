@@ -19,6 +19,10 @@ export async function api(method, path, body) {
 
 export const trialPath = ({ subject, name }) => `trials/${encodeURIComponent(subject)}/${encodeURIComponent(name)}`;
 
+// With the trial's id, a request reaches it under any later name, and never another trial that has taken its name.
+export const trialRoute = (trial, rest = "", query = {}) =>
+  `${trialPath(trial)}${rest}?${new URLSearchParams({ ...query, id: trial.id })}`;
+
 export async function every(ms, work) {
   for (;;) {
     await work().catch(console.debug);

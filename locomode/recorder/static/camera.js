@@ -45,7 +45,7 @@ function film(filmed) {
 function showStream() {
   Object.assign($("preview"), { srcObject: stream, hidden: !stream });
   $("camera").ariaPressed = Boolean(stream);
-  setText($("camera"), stream ? "Turn the camera off" : "Use the camera");
+  setText($("camera"), stream ? "Stop camera" : "Use camera");
   followTrial(trial);
 }
 
@@ -70,7 +70,7 @@ async function acquire(deviceId) {
       $("cameras"),
       cameras.map((camera) => [camera.deviceId, camera.label]),
     );
-    Object.assign($("cameras"), { hidden: cameras.length < 2, value: track.getSettings().deviceId });
+    Object.assign($("cameras"), { disabled: cameras.length < 2, value: track.getSettings().deviceId });
   } catch (error) {
     complain(`The camera cannot be used (${error.message}). Allow it in the browser's settings for this page.`);
   }

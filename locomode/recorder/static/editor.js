@@ -1,6 +1,6 @@
 // The review of one trial: its cursor, view and selection, and the controls that edit its labels.
 
-import { api, trialPath } from "./api.js";
+import { api, trialRoute } from "./api.js";
 import { round, transitionNear, withMarker, without, withSpan, withSpanMoved } from "./edits.js";
 import { History } from "./history.js";
 import { $, colourOf, complain, make, onKeys, seconds, setText } from "./page.js";
@@ -17,8 +17,8 @@ let [selected, signals, dragged, listed] = [null, null, null, null];
 export const openHistory = () => history;
 export const cursorTime = () => cursor;
 
-export function edit(trial, { labels, summary }, onRefused) {
-  history = new History(trial, labels, render, onRefused);
+export function edit(trial, { labels, summary }, onChange, onRefused) {
+  history = new History(trial, labels, () => (render(), onChange()), onRefused);
   view = whole = { start: 0, end: Math.max(summary.duration_s ?? 0, 0.1) };
   [cursor, playing, selected, signals] = [0, false, null, null];
   $("editor").hidden = false;
@@ -29,8 +29,7 @@ export function closeEditor() {
 }
 
 async function fetchSignals() {
-  const query = new URLSearchParams({ sensor: $("sensor").value, start: view.start, end: view.end });
-  const path = `${trialPath(history.trial)}/signals?${query}`;
+  const path = trialRoute(history.trial, "/signals", { sensor: $("sensor").value, start: view.start, end: view.end });
   if (fetching || signals?.path === path || !$("sensor").value) return;
   fetching = true;
   signals = { time: [], channels: {}, ...(await api("GET", path).catch(complain)), path };
@@ -42,7 +41,8 @@ function showItems(labels) {
   if (listed !== labels) {
     const buttons = [...labels.spans, ...labels.markers].map((item) => {
       const at = item.start ?? item.time;
-      const button = make("button", { item }, `${Math.max(0, at).toFixed(1)} s ${item.label ?? `◆ ${item.name}`}`);
+      const title = `${Math.max(0, at).toFixed(1)} s ${item.label ?? `◆ ${item.name}`}`;
+      const button = make("button", { item, title }, title);
       button.style.setProperty("--colour", colourOf(item.label ?? ""));
       button.onclick = () => {
         selected = item;
@@ -76,11 +76,10 @@ export function render() {
   for (const [id, value] of Object.entries(fields)) if (document.activeElement !== $(id)) $(id).value = value ?? "";
   $("selection").disabled = !selected;
   $("item-end").disabled = selected?.end === undefined;
-  $("match").hidden = !(video && selected?.time !== undefined);
+  $("match").disabled = !(video && selected?.time !== undefined);
   [$("undo").disabled, $("redo").disabled] = [!history.past.length, !history.future.length];
-  Object.assign($("pan"), { max: whole.end - (view.end - view.start), value: view.start, hidden: view === whole });
+  Object.assign($("pan"), { max: whole.end - (view.end - view.start), value: view.start, disabled: view === whole });
   setText($("play").firstChild, playing ? "Pause" : "Play");
-  if (history.unsent) setText($("saved"), "Saving…");
   fetchSignals();
 }
 

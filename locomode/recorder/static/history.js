@@ -1,7 +1,6 @@
 // One trial's labels with undo. Every change is sent at once, in order.
 
-import { api, trialPath } from "./api.js";
-import { complain } from "./page.js";
+import { api, trialRoute } from "./api.js";
 
 const MAX_STEPS = 200;
 
@@ -9,8 +8,9 @@ export class History {
   past = [];
   future = [];
   sending = false;
+  failure = ""; // why the present labels have not arrived
 
-  // `onChange` is called whenever there is something new to show; `onRefused` when the recorder's labels must be reread.
+  // `onChange` is called whenever there is something new to show, and `onRefused` with the error that undid an edit.
   constructor(trial, labels, onChange, onRefused) {
     Object.assign(this, { trial, labels, onChange, onRefused, sent: labels, revision: labels.revision });
   }
@@ -47,14 +47,16 @@ export class History {
     try {
       while (this.unsent) {
         const labels = this.labels;
-        const answer = await api("PUT", `${trialPath(this.trial)}/labels`, { ...labels, revision: this.revision });
-        [this.sent, this.revision] = [labels, answer.revision];
+        const answer = await api("PUT", trialRoute(this.trial, "/labels"), { ...labels, revision: this.revision });
+        [this.sent, this.revision, this.failure] = [labels, answer.revision, ""];
       }
     } catch (error) {
-      complain(error);
-      if (error.status === 409) this.onRefused();
-      else if (error.status < 500)
-        [this.labels, this.past] = [this.sent, this.past.slice(0, this.past.lastIndexOf(this.sent))];
+      const refused = error.status < 500 && error.status !== 401;
+      this.failure = refused ? "" : error.message;
+      if (refused) {
+        [this.labels, this.past] = [this.sent, this.past.slice(0, Math.max(0, this.past.lastIndexOf(this.sent)))];
+        this.onRefused(error);
+      }
     }
     this.sending = false;
     this.onChange();

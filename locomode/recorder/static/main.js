@@ -1,5 +1,7 @@
 import { api } from "./api.js";
 import { setUpCamera } from "./camera.js";
+import { setUpFiling } from "./filing.js";
+import { setUpLastTrial } from "./last.js";
 import { setUpNodes } from "./nodes.js";
 import { $, complain } from "./page.js";
 import { refreshReview, setUpReview } from "./review.js";
@@ -19,8 +21,9 @@ history.replaceState(null, "", location.pathname); // the token is in a cookie n
 $("complaint").lastChild.onclick = () => ($("complaint").hidden = true);
 try {
   const setup = await api("GET", "setup");
-  for (const setUp of [setUpTrial, setUpCamera, setUpNodes, setUpReview]) setUp(setup);
+  for (const setUp of [setUpTrial, setUpFiling, setUpLastTrial, setUpCamera, setUpNodes, setUpReview]) setUp(setup);
   for (const view of VIEWS) $(`show-${view}`).onclick = () => showView(view);
+  showView("record"); // only now, with every button in its place
 } catch (error) {
   complain(error);
 }

@@ -79,8 +79,7 @@ function show(glance) {
   const shown = nodes.map((node) => [showNode(node).plot, node.problems.includes("silent") ? [] : node.traces]);
   const inSight = ([canvas]) => Math.abs(canvas.getBoundingClientRect().top - innerHeight / 2) < innerHeight;
   shown.filter(inSight).forEach((pair) => plot(...pair));
-  const absent = make("div", { className: "node troubled" }, make("strong", {}, `missing: ${missing.join(", ")}`));
-  $("missing").replaceChildren(...(missing.length ? [absent] : []));
+  setText($("missing"), missing.length ? `missing: ${missing.join(", ")}` : "");
   showBody(glance);
   const troubled = nodes.filter((node) => node.problems.length).length + missing.length;
   const verdict = troubled ? `${troubled} to check` : "all well";

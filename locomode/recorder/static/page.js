@@ -40,6 +40,13 @@ export function setChoices(list, choices) {
   if (choices.some(([value]) => String(value) === chosen)) list.value = chosen;
 }
 
+// Fills a box that says what became of a trial or an edit. `tone` is good, busy, bad or plain.
+export function setVerdict(box, tone, headline, detail = "") {
+  box.dataset.tone = tone;
+  setText(box.firstElementChild, headline);
+  setText(box.lastElementChild, detail);
+}
+
 export function complain(error) {
   $("complaint").firstChild.textContent = error.message ?? error;
   $("complaint").hidden = false;
@@ -59,7 +66,7 @@ export function onKeys(view, actionFor) {
   addEventListener("keydown", (event) => {
     if (event.key === "Escape") document.activeElement.blur();
     const taken = event.target.matches(event.key === " " ? "input, select, button" : "input, select");
-    if (view.hidden || taken || event.altKey) return;
+    if (view.hidden || taken || event.altKey || document.querySelector("dialog[open]")) return;
     const action = actionFor((event.ctrlKey || event.metaKey ? "ctrl " : "") + event.key.toLowerCase(), event);
     if (!action) return;
     event.preventDefault();

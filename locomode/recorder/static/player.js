@@ -1,6 +1,6 @@
 // The review's video, kept at the timeline's cursor.
 
-import { trialPath } from "./api.js";
+import { trialRoute } from "./api.js";
 import { $, complain, setChoices } from "./page.js";
 
 const video = $("player");
@@ -17,7 +17,8 @@ export function showVideos(trial, videos) {
   );
   const clip = chosen();
   video.hidden = !clip;
-  const address = clip ? `api/${trialPath(trial)}/videos/${clip.number}?bytes=${clip.bytes}` : "";
+  $("videos").disabled = $("video-start").disabled = !clip;
+  const address = clip ? `api/${trialRoute(trial, `/videos/${clip.number}`, { bytes: clip.bytes })}` : "";
   if (address === loaded) return;
   loaded = address;
   if (address) video.src = address;

@@ -1,51 +1,94 @@
-// Chooses the trial to review, tells whether its CSV is up to date, and attaches video files.
+// Chooses the trial to review, keeps it in step with the recorder, and attaches video files.
 
-import { api, every, trialPath } from "./api.js";
+import { api, every, trialPath, trialRoute } from "./api.js";
 import { closeEditor, cursorTime, edit, openHistory, render, setUpEditor } from "./editor.js";
-import { $, complain, setChoices, setText } from "./page.js";
+import { discard, openBin, rename, titleOf } from "./filing.js";
+import { $, complain, setChoices, setText, setVerdict } from "./page.js";
 import { showVideos } from "./player.js";
 import { Upload } from "./upload.js";
+import { editVerdict } from "./verdicts.js";
 
-const STATUSES = { recording: "Still recording", saving: "Saving…", saved: "Saved", "not saved": "Not saved" };
-let newest = "";
+let trial = null; // the chosen one, as listed
+let shown = null; // what the recorder last said of it
+let wanted = null; // to be chosen at the next refresh
+let newest = null;
+let [unanswered, refusal] = ["", ""];
+let refreshes = Promise.resolve();
 
-function describe({ rows, channels, duration_s, packets_lost, complete, notes }) {
-  if (rows === undefined) return "";
-  const size = `${duration_s.toFixed(1)} s, ${rows} rows of ${channels.length} channels, ${packets_lost} packets lost`;
-  return [size, ...(complete ? [] : ["recovered after an interruption"]), ...notes].join("; ");
+const same = (a, b) => a?.id === b?.id && titleOf(a) === titleOf(b);
+
+function showStatus() {
+  const history = openHistory();
+  if (history?.unsent) refusal = ""; // it holds until the next edit
+  setVerdict($("edit-status"), ...editVerdict({ trial, shown, history, unanswered, refusal }));
+  const busy = history?.unsent || ["recording", "saving"].includes((shown ?? trial)?.status);
+  $("rename").disabled = $("discard").disabled = !trial || busy;
+  $("trials").disabled = Boolean(history?.unsent && history.failure);
 }
 
-export async function refreshReview() {
-  if ($("review").hidden) return;
-  const trials = await api("GET", "trials");
+function onRefused(error) {
+  refusal = error.message;
+  complain(`An edit was not saved: ${error.message}`);
+  if (error.status === 409) closeEditor(); // the recorder's labels are read again
+}
+
+// The trial asked for, or one that has just been recorded, or else the same as before under whatever name.
+function choose(trials) {
+  const listed = (like) => like && (trials.find((each) => same(each, like)) ?? trials.find(({ id }) => id === like.id));
+  const [first] = trials;
+  const held = openHistory()?.unsent && listed(trial); // leaving would lose the edit
+  const fresh = !held && first && first.id !== newest && first.status !== "recording";
+  if (fresh) newest = first.id;
+  const chosen = held || listed(wanted) || (fresh && first) || listed(trial) || first || null;
+  if (!held && (chosen?.id !== trial?.id || (wanted && !same(chosen, trial)))) {
+    closeEditor();
+    [shown, refusal] = [null, ""];
+  }
+  [trial, wanted] = [chosen, held ? wanted : null];
+  if (openHistory()) openHistory().trial = trial;
   setChoices(
     $("trials"),
-    trials.map((each) => [trialPath(each), `${each.subject}/${each.name}`]),
+    trials.map((each) => [trialPath(each), titleOf(each)]),
   );
-  if (!trials.length) return setText($("saved"), "No trial has been recorded yet");
-  if (newest !== trialPath(trials[0]) && trials[0].status !== "recording")
-    $("trials").value = newest = trialPath(trials[0]);
-  const path = $("trials").value;
-  const revision = openHistory()?.revision;
-  const shown = await api("GET", path).catch((error) => (closeEditor(), complain(error)));
-  if (!shown || path !== $("trials").value) return;
-  const trial = trials.find((each) => trialPath(each) === path);
-  if (openHistory() && trialPath(openHistory().trial) !== path) closeEditor();
-  if (!openHistory() && "revision" in shown.summary) edit(trial, shown, closeEditor);
-  const history = openHistory();
-  const overtaken = history && (history.unsent || history.revision > shown.labels.revision);
-  setText($("saved"), STATUSES[overtaken ? "saving" : shown.status]);
-  $("saved").classList.toggle("troubled", shown.status === "not saved");
-  setText($("trial-notes"), describe(shown.summary));
+  $("trials").listed = trials;
+  if (trial) $("trials").value = trialPath(trial);
+}
+
+function showTrial() {
+  if (!openHistory() && "revision" in shown.summary) edit(trial, shown, showStatus, onRefused);
   const sensors = new Set(shown.summary.channels?.map((name) => name.replace(/_(angle|(acc|gyro|mag)_[xyz])$/, "")));
   setChoices(
     $("sensor"),
     [...sensors].map((name) => [name, name]),
   );
   showVideos(trial, shown.videos);
-  if (history?.unsent) history.send();
-  else if (history && history.revision === revision && shown.labels.revision > revision) closeEditor();
   render();
+}
+
+async function refresh() {
+  if (openHistory()?.unsent) openHistory().send();
+  if ($("review").hidden) return;
+  try {
+    choose(await api("GET", "trials"));
+    shown = trial && (await api("GET", trialRoute(trial)));
+    unanswered = "";
+    const history = openHistory();
+    const editedElsewhere = history && !history.unsent && !history.sending && shown.labels.revision > history.revision;
+    if (editedElsewhere) closeEditor();
+    if (shown) showTrial();
+  } catch (error) {
+    unanswered = error.message;
+    if (error.status === 400 && !openHistory()?.unsent) closeEditor(); // one of its files is damaged
+  }
+  showStatus();
+}
+
+// One at a time, so that an old answer never follows a newer one.
+export const refreshReview = () => (refreshes = refreshes.then(refresh, refresh));
+
+function open(chosen) {
+  wanted = chosen;
+  return refreshReview();
 }
 
 async function attach(limit) {
@@ -61,6 +104,7 @@ async function attach(limit) {
     setText($("upload"), "Attached at the cursor");
   } catch (error) {
     complain(error);
+    setText($("upload"), "NOT attached");
   }
   $("attach").value = "";
 }
@@ -71,7 +115,11 @@ export function setUpReview(setup) {
     setup.modes.map((mode) => [mode, mode]),
   );
   $("new-label").value = setup.modes.includes("walk") ? "walk" : setup.modes[0];
-  $("trials").onchange = $("videos").onchange = refreshReview;
+  $("trials").onchange = ({ target }) => open(target.listed[target.selectedIndex]);
+  $("videos").onchange = refreshReview;
+  $("rename").onclick = () => rename(trial, refreshReview);
+  $("discard").onclick = () => discard(trial, refreshReview);
+  $("open-bin").onclick = () => openBin(open);
   $("attach").onchange = () => attach(setup.max_video_bytes);
   setUpEditor();
   every(700, refreshReview);

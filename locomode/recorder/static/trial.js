@@ -19,7 +19,8 @@ function command(path, body) {
   return commands;
 }
 
-function addMode(label) {
+// Modes that come later have a row of their own, so that they push no button aside.
+function addMode(label, row) {
   if (buttons.has(label)) return;
   const key = buttons.size < 10 ? String(buttons.size) : "";
   const button = make("button", { onclick: () => command("label", { label }) }, `${label || "no label"} `);
@@ -27,7 +28,7 @@ function addMode(label) {
   button.style.setProperty("--colour", colourOf(label));
   button.style.order = label ? 0 : 1;
   buttons.set(label, button);
-  $("modes").append(button);
+  row.append(button);
 }
 
 async function toggleTrial(event) {
@@ -39,7 +40,6 @@ async function toggleTrial(event) {
 }
 
 function showModel(fresh) {
-  $("model").hidden = !state.model;
   if (!state.model) return;
   const { mode, confidence, status, problem, reasons = [] } = fresh ? state.model : { mode: null, status: "stale" };
   $("model").dataset.status = status;
@@ -54,7 +54,6 @@ async function checkInput() {
   const nothing = { lines: [] };
   const { lines, faulty } = state?.model && !document.hidden ? await api("GET", "check").catch(() => nothing) : nothing;
   setText($("input-check"), lines.join("\n"));
-  $("input-check").hidden = !lines.length;
   $("input-check").classList.toggle("faulty", Boolean(faulty));
 }
 
@@ -64,8 +63,9 @@ function show() {
   const connected = seconds() - askedAt < CONNECTED_S;
   const elapsed = trial ? Math.max(0, Math.floor(recorderTime() - trial.started)) : 0;
   const clock = `${Math.floor(elapsed / 60)}:${String(elapsed % 60).padStart(2, "0")}`;
-  const running = trial ? `Recording ${trial.subject}/${trial.name} ${clock}` : "Not recording";
+  const running = trial ? `Recording ${trial.subject}/${trial.name}` : "Not recording";
   setText($("running"), connected ? running : "Not connected");
+  setText($("elapsed"), connected && trial ? clock : "");
   $("running").classList.toggle("on", connected && Boolean(trial));
   setText($("problems"), connected ? state.problems.slice(0, 3).join("\n") : unanswered);
   $("problems").hidden = !$("problems").textContent;
@@ -73,7 +73,7 @@ function show() {
   $("subject").disabled = $("trial").disabled = Boolean(trial);
   $("mark").disabled = !trial;
   if (trial) $("subject").value = trial.subject;
-  addMode(label);
+  addMode(label, $("own-modes"));
   setText($("label"), label || "none");
   buttons.forEach((button, its) => (button.ariaPressed = its === label));
   showModel(seconds() - askedAt < FRESH_S && !document.hidden);
@@ -99,7 +99,8 @@ async function ask() {
 }
 
 export function setUpTrial(setup) {
-  ["", ...setup.modes].forEach(addMode);
+  for (const label of ["", ...setup.modes]) addMode(label, $("modes"));
+  $("model").hidden = $("input-check").hidden = !setup.has_model;
   $("subject").value = setup.subject;
   $("trial-form").onsubmit = toggleTrial;
   $("mark").onclick = () => command("marker");

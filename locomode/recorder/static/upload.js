@@ -1,6 +1,6 @@
 // Sends a video in order and in pieces, and waits out a network that is down.
 
-import { api, trialPath } from "./api.js";
+import { api, trialRoute } from "./api.js";
 import { sleep } from "./page.js";
 
 const PIECE_BYTES = 4 << 20;
@@ -23,8 +23,8 @@ export class Upload {
   sent = 0;
 
   constructor(trial, extension, start) {
-    this.path = `${trialPath(trial)}/videos`;
-    this.done = persist(() => api("POST", this.path, { extension, start })).then(
+    this.trial = trial;
+    this.done = persist(() => api("POST", trialRoute(trial, "/videos"), { extension, start })).then(
       ({ number }) => (this.number = number),
     );
   }
@@ -36,7 +36,8 @@ export class Upload {
         for (let at = 0; at < blob.size; at += PIECE_BYTES) {
           const piece = blob.slice(at, at + PIECE_BYTES);
           await piece.slice(0, 1).arrayBuffer(); // a file that has gone must not pass for a network fault
-          await persist(() => api("PUT", `${this.path}/${this.number}?offset=${this.sent}`, piece));
+          const route = trialRoute(this.trial, `/videos/${this.number}`, { offset: this.sent });
+          await persist(() => api("PUT", route, piece));
           this.sent += piece.size;
           onProgress(this.sent);
         }
