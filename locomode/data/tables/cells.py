@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -68,16 +69,27 @@ def parse_stamps(cells: NDArray[np.object_] | NDArray[np.bytes_]) -> NDArray[np.
     letters, fraction = cells.view(np.uint8).reshape(len(cells), -1), _FRACTION.search(cells[0])
     if fraction:
         start, end = fraction.span(1)
-        digits = letters[:, start:end] - np.uint8(ord("0"))
-        digits[letters[:, start:end] == 0] = 0  # a shorter fraction
-        if (digits <= 9).all() and not (letters[:, end : end + 1] - np.uint8(ord("0")) <= 9).any():
-            whole = cells.copy()
-            whole.view(np.uint8).reshape(letters.shape)[:, start:end] = ord("0")
-            starts = np.flatnonzero(np.r_[True, whole[1:] != whole[:-1]])
-            if all(_FRACTION.search(each, start - 4, end) for each in whole[starts].tolist()):
-                seconds = np.repeat(_parse_each(_decoded(whole[starts])), np.diff(starts, append=len(cells)))
-                return seconds + digits @ 10.0 ** np.arange(end - start)[::-1] / 10 ** (end - start)
+        digits = np.ascontiguousarray(letters[:, start:end].T)
+        digits = np.where(digits == 0, np.uint8(0), digits - np.uint8(ord("0")))  # 0 ends a shorter fraction
+        if digits.max() <= 9 and not (letters[:, end : end + 1] - np.uint8(ord("0")) <= 9).any():
+            starts = _where_changed(letters[:, :start], letters[:, end:])
+            whole = cells[starts]
+            whole.view(np.uint8).reshape(len(whole), -1)[:, start:end] = ord("0")
+            if all(_FRACTION.search(each, start - 4, end) for each in whole.tolist()):
+                seconds = np.repeat(_parse_each(_decoded(whole)), np.diff(starts, append=len(cells)))
+                return seconds + reduce(lambda high, low: high * 10 + low, digits, np.int32(0)) / 10 ** (end - start)
     return _parse_each(_decoded(cells))
+
+
+def _where_changed(*parts: NDArray[np.uint8]) -> NDArray[np.intp]:
+    """The first row, and each whose letters differ from those above it. Eight letters are compared at a time."""
+    changed = np.zeros(len(parts[0]), bool)
+    changed[0] = True
+    for part in parts:
+        whole_words = part.shape[1] // 8 * 8
+        for column in (*part[:, :whole_words].view(np.uint64).T, *part[:, whole_words:].T):
+            changed[1:] |= column[1:] != column[:-1]
+    return np.flatnonzero(changed)
 
 
 def _decoded(cells: NDArray[Any]) -> NDArray[np.object_]:
