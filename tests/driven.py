@@ -1,12 +1,14 @@
 """The live loop and `replay` over real sockets, on clocks that the test drives, so that a slow machine changes nothing.
 
 As a program, this is `locomode-run` on such a clock. SIGUSR1 then lets time pass until the next packet.
+With `replay` as its first argument, it is `locomode replay`, sending as fast as its receiver reads.
 """
 
 import signal
 import sys
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 from locomode_deploy import links
@@ -92,7 +94,14 @@ def as_fast_as_read(url):
     return Lockstep(lambda sent: sent % 20 or not queued_bytes(url))
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and sys.argv[1] == "replay":
+    import locomode.replay
+    from locomode.commands.replay import main
+
+    clock = as_fast_as_read(sys.argv[sys.argv.index("--to") + 1])
+    locomode.replay.replay = partial(locomode.replay.replay, clock=clock)
+    main(sys.argv[2:])
+elif __name__ == "__main__":
     from locomode_deploy.cli import main
 
     links.Sources = SampleTimeSources

@@ -109,3 +109,9 @@ def recording(labels, time=None, values=None, channels=("hip_r_angle",), subject
         np.asarray(values, np.float32),
         np.array(labels, object),
     )
+
+
+def run_notebook(notebook, folder):
+    from nbclient import NotebookClient
+
+    NotebookClient(notebook, timeout=900, startup_timeout=900, resources={"metadata": {"path": folder}}).execute()

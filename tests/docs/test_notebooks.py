@@ -1,12 +1,12 @@
 """Each notebook runs, and a last cell that the test adds checks what it computed."""
 
+import re
 from textwrap import dedent
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
-from helpers import CHECKOUT
+from helpers import CHECKOUT, run_notebook
 
 CHECKS = {
     "1_reproduce_the_evaluation": """
@@ -31,14 +31,15 @@ CHECKS = {
         assert agreement == 1
     """,
 }
-# The third notebook's loop is put on the tests' driven clock, so that a busy machine costs it no decision.
-ON_A_DRIVEN_CLOCK = '"-m", "locomode_deploy.cli"', repr(str(CHECKOUT / "tests" / "driven.py"))
+# The third notebook's loop and sender are put on the tests' driven clocks, so that a busy machine costs no decision.
+PROGRAMS = re.compile(r'"-m", "locomode(_deploy.cli)?"')
+DRIVEN = repr(str(CHECKOUT / "tests" / "driven.py"))
 
 
 @pytest.mark.parametrize("path", sorted((CHECKOUT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_the_notebook_gives_its_results(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     for cell in notebook.cells:
-        cell.source = cell.source.replace(*ON_A_DRIVEN_CLOCK)
+        cell.source = PROGRAMS.sub(DRIVEN, cell.source)
     notebook.cells.append(nbformat.v4.new_code_cell(dedent(CHECKS[path.stem])))
-    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
+    run_notebook(notebook, tmp_path)
