@@ -13,6 +13,7 @@ defaults:
 
 out: ???
 seed: 0
+validation_share: 0 # of the training trials, held out to log val_loss and val_accuracy
 precision: auto # fp32, bf16, or auto: bf16 where the processor has it and it is faster
 
 window:
@@ -43,7 +44,7 @@ decision:
   switch_cost_s: 1.0 # when choosing, one false switch counts as this many seconds in a wrong mode ...
   delay_cost: 5.0 # ... and a second of median delay as this many seconds a minute
 
-# Arguments of lightning.Trainer. Add any other with +trainer.NAME=VALUE.
+# Arguments of lightning.Trainer. Add any other with trainer.NAME=VALUE.
 trainer:
   accelerator: cpu
   devices: 1

@@ -1,63 +1,113 @@
 """Locomotion-mode recognition for lower-limb exoskeletons. The public names are listed in `__all__`.
 
-The functions take the same overrides as the commands of their names. They import their work when called,
-so that `locomode --help` stays quick.
+The functions take the settings of the commands of their names. They import their work when called, so that
+`locomode --help` stays quick.
 """
 
-from typing import Any
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from locomode import released
 from locomode_deploy import LocomodeError, __version__
 from locomode_deploy.released import forward
 
-__all__ = ["LocomodeError", "__version__", "evaluate", "sweep", "train"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from locomode.data import Recording
+    from locomode.jobs.arrays import Windows
+    from locomode_deploy import Recognizer
+
+__all__ = ["LocomodeError", "__version__", "evaluate", "load_windows", "predict", "sweep", "train"]
 
 forward(released.MOVED)
 
 
-def train(*overrides: str) -> dict[str, Any]:
+def train(*overrides: str | Mapping[str, Any], **settings: Any) -> dict[str, Any]:
     """Train one model as `locomode train` does, and return the contents of its metrics.json.
 
     ```python
-    metrics = locomode.train("data.root=walks", "model=tcn", "out=runs/first")
+    metrics = locomode.train("model.steps=900", model="tcn", data={"root": "walks"}, out="runs/first")
     print(metrics["accuracy"])
     ```
 
     Args:
-        overrides: The command's `KEY=VALUE` settings. `out` is required.
+        overrides: The command's `KEY=VALUE` strings, or dicts whose keys may have dots.
+        settings: The same as keywords. A string chooses a group's config, as in `model="tcn"`, and a dict sets keys
+            within it. `out` is required. `config_dir` names a folder of your own configs.
     """
     from locomode.jobs import launch
 
-    return launch.call("train", overrides)
+    return launch.call("train", overrides, settings)
 
 
-def evaluate(*overrides: str) -> dict[str, Any]:
+def evaluate(*overrides: str | Mapping[str, Any], **settings: Any) -> dict[str, Any]:
     """Score one configuration over subjects and rounds, and return the contents of its summary.json.
 
     ```python
-    summary = locomode.evaluate("data.root=walks", "split=subjects", "rounds=1", "out=runs/test")
+    summary = locomode.evaluate(data={"root": "walks"}, split="subjects", rounds=1, out="runs/test")
     print(summary["mean"]["accuracy"], summary["sd"]["accuracy"])
     ```
 
     Args:
         overrides: The settings of `locomode evaluate`. Calling it again with the same ones resumes the work.
+        settings: The same as keywords, as for `train`.
     """
     from locomode.jobs import launch
 
-    return launch.call("evaluate", overrides)
+    return launch.call("evaluate", overrides, settings)
 
 
-def sweep(*overrides: str) -> dict[str, Any]:
+def sweep(*overrides: str | Mapping[str, Any], **settings: Any) -> dict[str, Any]:
     """Score and compare many configurations, and return the contents of their summary.json.
 
     ```python
-    summary = locomode.sweep("sweep=sensors", "data.root=walks", "out=runs/sensors")
+    summary = locomode.sweep(sweep={"models": ["mlp", "forest"]}, data={"root": "walks"}, out="runs/models")
     print(summary["best"], summary["smallest_near_best"])
     ```
 
     Args:
         overrides: The settings of `locomode sweep`. Calling it again with the same ones resumes the work.
+        settings: The same as keywords, as for `train`.
     """
     from locomode.jobs import launch
 
-    return launch.call("sweep", overrides)
+    return launch.call("sweep", overrides, settings)
+
+
+def load_windows(*overrides: str | Mapping[str, Any], **settings: Any) -> "Windows":
+    """A data set's labelled windows as arrays: `.X`, `.y`, `.trials` and `.subjects`.
+
+    ```python
+    windows = locomode.load_windows(data={"root": "walks"}, window={"ms": 200})
+    cross_val_score(model, windows.X.reshape(len(windows), -1), windows.y, groups=windows.subjects, cv=GroupKFold())
+    ```
+
+    Args:
+        overrides: Settings under `data`, `sensors`, `window` and `task`. Velocities are added only on request.
+        settings: The same as keywords, as for `train`.
+    """
+    from locomode.jobs import arrays, request
+
+    return arrays.load_windows(request.Request.of("train", overrides, settings))
+
+
+def predict(
+    model: "str | Path | Recognizer", recording: "str | Path | Recording | pd.DataFrame", status: bool = False
+) -> "pd.DataFrame":
+    """A recording's decisions, as the live loop would make them, with the columns of the CSV of `locomode predict`.
+
+    ```python
+    decisions = locomode.predict("runs/first/model.onnx", "walks/AB01/walk_1.csv")
+    print(decisions["mode"].value_counts())
+    ```
+
+    Args:
+        model: A `model.onnx`, its run's folder, or a `Recognizer` with your own filter settings.
+        recording: A `Recording`, or a file or a DataFrame that `read_recording` takes.
+        status: Add `confidence`, `status` and `reasons`, and the stale rows, which have no mode.
+    """
+    from locomode.jobs.predict import decision_frame
+
+    return decision_frame(model, recording, status)

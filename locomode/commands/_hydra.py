@@ -1,7 +1,6 @@
 """Help, argument checks and printed summaries of `train`, `evaluate` and `sweep`, which take Hydra overrides."""
 
 import argparse
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -99,25 +98,18 @@ def run_study(command: str, usage: str, arguments: list[str]) -> int:
 
     def show(summary: dict[str, Any], out: Path) -> None:
         if summary.get("dry_run"):
-            seconds = summary["estimated_seconds"]
-            duration = f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{seconds / 60:.1f} minutes"
-            names = ("configurations", "subjects", "rounds")
-            is_product = (
-                math.prod(summary[name] for name in names) == summary["trainings"]
-            )  # not with pools or a search
-            factors = (" x " if is_product else ", ").join(f"{summary[name]} {name}" for name in names)
-            print(
-                f"{summary['trainings']} trainings ({factors}), {summary['trainings_stored']} of them "
-                f"already stored.\nEstimated time for the rest: {duration} on {summary['workers']} core(s)."
-            )
+            from locomode.jobs.evaluate import estimate_in_words
+
+            print(estimate_in_words(summary))  # type: ignore[arg-type]
             return
-        ranked = sorted(summary["configurations"], key=lambda each: -each["mean"]["accuracy"])
+        ranked = sorted(summary["configurations"], key=lambda each: (bool(each["variant"]), -each["compared_accuracy"]))
         for each in summary["placement"]["chosen"] if "placement" in summary else ():
             again = "nothing" if each["reserved"] is None else f"{each['reserved']:.3f}"
             scores = f"{summary['placement']['measure']} {each['search']:.3f} in the search, {again} on reserved data"
             print(f"best {each['count']}, {'+'.join(each['sensors'])}: {scores}")
         for each in () if "placement" in summary else ranked[:10]:
-            print(f"{each['name']}: {describe(each['mean'])} (mean of {len(each['subjects'])} subjects)")
+            shared = f"; {each['compared_accuracy']:.3f} on those that all share" * bool(summary["not_compared"])
+            print(f"{each['name']}: {describe(each['mean'])} (mean of {len(each['subjects'])} subjects{shared})")
         origin = "simulated data, " if summary["simulated"] else ""
         print(f"{origin}split={summary['split']['name']}; wrote results.csv, summary.json and report.html in {out}")
         crashed.extend(failure for failure in summary["failures"] if failure["crash"])

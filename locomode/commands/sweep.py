@@ -6,6 +6,7 @@ _USAGE = """usage: locomode sweep KEY=VALUE ...
 Writes results.csv, summary.json and report.html. Run the same command again to resume it.
 
   sweep=paper                         every study of You et al. 2026, on the Camargo data set
+  sweep=paper_quick                   only the paper's MLP figures, in under an hour
   sweep=sensors                       every subset of the data set's sensors
   sweep=placement                     the best sensors for each count, scored again on reserved data;
                                       sweep.search=greedy  sweep.always=[trunk]  sweep.never=[head]

@@ -6,8 +6,9 @@ from locomode.commands import _hydra
 SUMMARY = "train one model and export it to ONNX"
 _USAGE = """usage: locomode train KEY=VALUE ...
 
-Writes model.onnx, metrics.json and, for a network, checkpoint.safetensors.
+Writes model.onnx, metrics.json and, for a network, checkpoint.safetensors and a learning curve.
 
+  validation_share=0.2                hold out training trials, and log val_loss and val_accuracy
   init=RUN_DIR                        adapt an earlier run's model to a new wearer
   features.on_node=true               with a feature model, also write model_on_node.onnx
   overwrite=true                      replace a run that is already in `out`"""

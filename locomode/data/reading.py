@@ -7,14 +7,21 @@ import pkgutil
 from pathlib import Path
 from typing import Unpack
 
+import pandas as pd
+
 import locomode.data.formats as formats
 from locomode.data.csv_settings import CsvSettings
 from locomode.data.dataset import FileDataset
 from locomode.data.formats.recording_csv import CsvDataset
+from locomode.data.importing.importer import TrialFiles, import_trial
+from locomode.data.importing.settings import ReadSettings
 from locomode.data.names import printable
 from locomode.data.recording import Recording
+from locomode.data.tables.sheet import ArraySheet
 from locomode.data.tables.text_file import require_present
 from locomode_deploy.errors import LocomodeError
+
+_FRAME = Path("DataFrame")  # what messages call one
 
 
 def _find_readers() -> tuple[type[FileDataset], ...]:
@@ -32,11 +39,12 @@ def _find_readers() -> tuple[type[FileDataset], ...]:
 READERS = _find_readers()  # highest precedence first; the first to recognise a file reads it
 
 
-def read_recording(path: str | Path, **csv_settings: Unpack[CsvSettings]) -> Recording:
+def read_recording(path: str | Path | pd.DataFrame, **csv_settings: Unpack[CsvSettings]) -> Recording:
     """Read one trial from a file of any known format, in seconds and SI units.
 
     Args:
         path: The file. Of a trial that a device wrote as several files, give any one, or their folder.
+            A DataFrame is read as a table with its columns.
         **csv_settings: `columns`, `units`, `labels`, `sensors`, `rate`, `pattern`, `formats`, `encoding`, `separator`
             and `decimal`, as in `conf/data/csv.yaml`. Camargo's and HuGaDB's own files ignore them.
 
@@ -58,8 +66,10 @@ def read_recording(path: str | Path, **csv_settings: Unpack[CsvSettings]) -> Rec
         >>> print(f"{recording.values[1, 0]:.4f} rad")
         1.5708 rad
     """
-    path = Path(path)
-    recording = _known_reader(path).read_file(path, **csv_settings)
+    if isinstance(path, pd.DataFrame):
+        recording, path = _read_frame(path, ReadSettings(**csv_settings)), _FRAME
+    else:
+        recording = _known_reader(path := Path(path)).read_file(path, **csv_settings)
     for warning in recording.warnings if csv_settings.get("strict", True) else ():
         if warning.serious:
             logging.getLogger(__name__).warning("%s: %s", path, printable(warning.detail))
@@ -78,6 +88,21 @@ def known_formats() -> str:
     """The formats in words, the most general first, for messages."""
     *others, last = [reader.description or f"a file of {reader.__name__}" for reader in reversed(READERS)]
     return f"{', '.join(others)} or {last}" if others else last
+
+
+def _read_frame(frame: pd.DataFrame, settings: ReadSettings) -> Recording:
+    if not frame.columns.is_unique:
+        raise LocomodeError(f"the DataFrame has {frame.columns[frame.columns.duplicated()][0]} twice; rename one")
+    named_index = frame.index.name is not None and frame.index.name not in frame.columns
+    index = (
+        {str(frame.index.name or ""): frame.index.to_series()} if named_index or frame.index.dtype.kind in "fmM" else {}
+    )
+    columns = {
+        name: cells.reset_index(drop=True) for name, cells in (index | {str(key): frame[key] for key in frame}).items()
+    }
+    return import_trial(
+        TrialFiles("", _FRAME.name, [_FRAME], sheet=ArraySheet(_FRAME, "", columns)), settings
+    ).recording
 
 
 def _known_reader(path: Path) -> type[FileDataset]:

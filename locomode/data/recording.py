@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from locomode_deploy.errors import LocomodeError
@@ -24,6 +25,8 @@ class ReadWarning(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One trial in memory: a time, a value of each channel and a label for every row. `len` counts the rows.
+
+    It takes lists, arrays of any float type, and the columns of a DataFrame, and holds them as below.
 
     Attributes:
         subject: The person who was recorded.
@@ -56,6 +59,32 @@ class Recording:
     values: NDArray[np.float32]
     labels: NDArray[np.object_]
     warnings: tuple[ReadWarning, ...] = ()
+
+    def __post_init__(self) -> None:
+        channels, values = tuple(map(str, self.channels)), self.values
+        if isinstance(values, pd.DataFrame) and set(channels) <= set(values.columns):
+            values = values[list(channels)]
+        try:
+            time = np.asarray(self.time, np.float64)
+            with np.errstate(over="ignore"):
+                values = np.asarray(values, np.float32)
+        except (TypeError, ValueError) as error:
+            raise LocomodeError(f"the time and values of {self.trial} must be numbers ({error})") from error
+        if np.asarray(self.time).dtype.kind in "mM":
+            raise LocomodeError(
+                f"the time of {self.trial} must be seconds; read_recording takes a DataFrame with dates"
+            )
+        labels = np.asarray(self.labels, dtype=object)
+        values = values[:, None] if values.ndim == 1 and len(channels) == 1 else values
+        if time.ndim != 1 or values.shape != (len(time), len(channels)) or labels.shape != time.shape:
+            raise LocomodeError(
+                f"{self.trial} has times {list(time.shape)}, values {list(values.shape)} and labels "
+                f"{list(labels.shape)}; they must be [rows], [rows, {len(channels)} channels] and [rows]"
+            )
+        if len(labels) and pd.api.types.infer_dtype(labels, skipna=False) != "string":
+            labels = np.array(["" if pd.isna(label) else str(label) for label in labels], dtype=object)
+        for name, value in {"time": time, "channels": channels, "values": values, "labels": labels}.items():
+            object.__setattr__(self, name, value)
 
     def __len__(self) -> int:
         return len(self.time)

@@ -1,34 +1,43 @@
-"""What a study's configurations say against each other, and against published figures."""
+"""What a study's configurations say against each other."""
 
+import numpy as np
 import pandas as pd
 
+from locomode.evaluation.published import beside_published
 from locomode.evaluation.statistics import compare
-from locomode.reports.summary_format import Entry, FactorTest, PublishedRow, StudyEntry, measured
+from locomode.reports.summary_format import Entry, FactorTest, Ranking, StudyEntry, measured
 
 _WITHIN = 0.01
 
-_JOINTS = ("hip", "knee", "ankle")
-# You et al. 2026, section IV: every accuracy that its text gives for one configuration of 50 ms windows.
-# Model (None where the text names none), joints on both sides, thigh IMU, velocities, accuracy.
-_PUBLISHED = {
-    "camargo": (
-        ("lstm", _JOINTS, False, False, 0.9898),
-        ("mlp", ("hip", "knee"), False, False, 0.9777),
-        ("lstm", ("hip", "knee"), False, True, 0.9856),
-        ("mlp", ("hip",), False, False, 0.9179),
-        ("lstm", ("hip",), False, True, 0.9402),
-        (None, _JOINTS, True, False, 0.9923),
-        ("mlp", ("hip", "knee"), True, False, 0.9841),
-        ("mlp", ("hip", "ankle"), True, False, 0.9796),
-        ("mlp", ("hip",), True, False, 0.9603),
-        ("mlp", ("knee",), True, False, 0.9574),
-    )
-}
-
 
 def accuracy(entry: Entry) -> float:
-    """A configuration's mean accuracy over its subjects."""
-    return measured(entry["mean"], "accuracy")
+    """A configuration's mean accuracy over the subjects that it shares with those that it is ranked against."""
+    return entry["compared_accuracy"]
+
+
+def rank(entries: list[Entry], published: str | None) -> Ranking:
+    """The best of the entries and the tests between them, without timelines. `published` names the data set.
+
+    Only entries of one split and task are ranked, and on the subjects that they all have.
+    """
+    variant = min((each["variant"] for each in entries), key=bool)
+    rivals = [each for each in entries if each["variant"] == variant]
+    shared = [name for name in rivals[0]["subjects"] if all(name in each["subjects"] for each in rivals)]
+    for each in entries:
+        own = [each["subjects"][name] for name in shared if name in each["subjects"]] or each["subjects"].values()
+        each["compared_accuracy"] = float(np.mean([measured(measures, "accuracy") for measures in own]))
+    best = max(rivals, key=accuracy)
+    return {
+        "best": best["name"],
+        "mean": best["mean"],
+        "sd": best["sd"],
+        "smallest_near_best": smallest_near_best(rivals)["name"],
+        "compared_on": shared,
+        "not_compared": sorted({name for each in rivals for name in each["subjects"]} - set(shared)),
+        "configurations": entries,
+        "studies": studies(entries),
+        "published": beside_published(entries, published),
+    }
 
 
 def smallest_near_best(entries: list[Entry]) -> Entry:
@@ -43,12 +52,14 @@ def studies(entries: list[Entry]) -> list[StudyEntry]:
     found: list[StudyEntry] = []
     for title in dict.fromkeys(title for each in entries for title in each["studies"]):
         members = [each for each in entries if title in each["studies"]]
+        rivals = [each for each in members if each["variant"] == min((own["variant"] for own in members), key=bool)]
         found.append(
             {
                 "title": title,
-                "best": max(members, key=accuracy)["name"],
-                "smallest_near_best": smallest_near_best(members)["name"],
+                "best": max(rivals, key=accuracy)["name"],
+                "smallest_near_best": smallest_near_best(rivals)["name"],
                 "tests": _tests(members, title),
+                "further_tests": _further_tests(members, title),
             }
         )
     return found
@@ -72,19 +83,16 @@ def _tests(members: list[Entry], title: str) -> list[FactorTest]:
     return tests
 
 
-def beside_published(entries: list[Entry], source: str | None) -> list[PublishedRow]:
-    """Our accuracy beside each published one for the data set `source`, where we ran the same configuration."""
-    rows: list[PublishedRow] = []
-    for model, joints, thigh, velocity, published in _PUBLISHED.get(source or "", ()):
-        sensors = {f"{joint}_{side}" for joint in joints for side in "lr"} | ({"thigh_r"} if thigh else set())
-        alike = [
-            each
-            for each in entries
-            if (set(each["sensors"]), each["velocity"], each["window_ms"], each["rate_hz"])
-            == (sensors, velocity, 50, 200)
-            and each["model"] in ([model] if model else ["mlp", "lstm", "cnn_lstm"])
-        ]
-        if alike:
-            ours = max(alike, key=accuracy)
-            rows.append({"name": ours["name"], "published": published, "ours": accuracy(ours), "any_model": not model})
-    return rows
+def _further_tests(members: list[Entry], title: str) -> list[FactorTest]:
+    """Each model's own tests, if there are several models, and for each model the placement of equally many sensors."""
+    models = dict.fromkeys(each["model"] for each in members)
+    tests: list[FactorTest] = []
+    for model in models:
+        own = [each for each in members if each["model"] == model]
+        tests += [{**test, "model": model} for test in _tests(own, title) if len(models) > 1]
+        sizes = sorted({len(each["sensors"]) for each in own})
+        for size in sizes if len(sizes) > 1 and len({each["studies"][title]["group"] for each in own}) == 1 else ():
+            alike = _tests([each for each in own if len(each["sensors"]) == size], title)
+            factor = f"placement of {size} sensor(s)"
+            tests += [{**test, "factor": factor, "model": model} for test in alike if test["factor"] == "sensors"]
+    return tests

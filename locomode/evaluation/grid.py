@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations, product
 from typing import NamedTuple
 
-from locomode.evaluation.configuration import Configuration, give_names, sensor_label
+from locomode.evaluation.configuration import Configuration, give_names, model_names, sensor_label
 from locomode.evaluation.settings import StudySettings
 from locomode.evaluation.study import Design, Findings, Study
 from locomode.evaluation.units import Unit
@@ -20,13 +20,15 @@ UNTITLED = "Configurations"
 _AS_IT_IS: Sequence[float | None] = [None]
 
 Parts = str | Sequence[Selection] | Mapping[str, Selection]  # `all`, sensors, or named groups of sensors
+_Chosen = tuple[str, tuple[str, ...], bool | None]  # a label, channels, and velocities if the set says so
 
 
 class SensorSet(NamedTuple):
-    """One value of the sensors axis. `preset` is its name if it comes from conf/sensors/."""
+    """One value of the sensors axis. One from conf/sensors/ has its name as `preset`, and its own `velocity`."""
 
     use: Selection | None
     preset: str | None = None
+    velocity: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Axes:
     subsets_of: Parts | None = None
     always: Selection | None = None
     velocity: Sequence[bool] = ()
-    models: Sequence[TrainingSettings] = ()
+    trainings: Sequence[TrainingSettings] = ()  # for each model, split and task
     window_ms: Sequence[float] = ()
     rate_hz: Sequence[float] = ()
 
@@ -72,17 +74,23 @@ class Grid(Design):
 
 
 def _points(axes: Axes, settings: StudySettings, inventory: Inventory) -> Iterator[tuple[Recipe, dict[str, str]]]:
-    for (label, channels), velocity, model, ms, rate_hz in product(
+    trainings = axes.trainings or [settings.training]
+    names = model_names(trainings)
+    for (label, channels, own_velocity), velocity, model, ms, rate_hz in product(
         _sensor_sets(axes, settings.sensors, inventory),
-        axes.velocity or [settings.training.setup.velocity],
-        axes.models or [settings.training],
+        axes.velocity or _AS_IT_IS,
+        trainings,
         axes.window_ms or _AS_IT_IS,
         axes.rate_hz or _AS_IT_IS,
     ):
         window = model.window if ms is None else replace(model.window, ms=ms, samples=None)
         window = window if rate_hz is None else replace(window, rate_hz=rate_hz)
-        recipe = Recipe(replace(model, window=window, setup=replace(model.setup, velocity=velocity)), channels)
-        levels = {"sensors": label, "model": model.learner.name}
+        velocity = next(each for each in (velocity, own_velocity, model.setup.velocity) if each is not None)
+        setup = replace(model.setup, velocity=bool(velocity))
+        recipe = Recipe(replace(model, window=window, setup=setup, label=names[model.option]), channels)
+        levels = {"sensors": label, "model": recipe.label}
+        if len({each.variant for each in trainings}) > 1:
+            levels["protocol"] = model.variant or f"split={model.split.name}"
         if len(axes.velocity) > 1:
             levels["velocity"] = "with velocities" if recipe.setup.velocity else "no velocities"
         if len(axes.window_ms) > 1:
@@ -108,12 +116,12 @@ def sensor_parts(
     return {name: own for name, use in named.items() if (own := set(inventory.select(use)) - leave_out)}
 
 
-def _sensor_sets(axes: Axes, usual: Selection | None, inventory: Inventory) -> list[tuple[str, tuple[str, ...]]]:
+def _sensor_sets(axes: Axes, usual: Selection | None, inventory: Inventory) -> list[_Chosen]:
     always = set(inventory.select(axes.always)) if axes.always else set()
-    sets: list[tuple[str, tuple[str, ...]]] = []
-    for use, preset in axes.sensors or ([] if axes.subsets_of else [SensorSet(usual)]):
+    sets: list[_Chosen] = []
+    for use, preset, velocity in axes.sensors or ([] if axes.subsets_of else [SensorSet(usual)]):
         channels = inventory.select(use)
-        sets.append((preset or sensor_label(channels, inventory), channels))
+        sets.append((preset or sensor_label(channels, inventory), channels, velocity))
     if axes.subsets_of:
         parts = sensor_parts(axes.subsets_of, usual, inventory, always)
         if len(parts) > MAX_SUBSET_SENSORS:
@@ -123,7 +131,7 @@ def _sensor_sets(axes: Axes, usual: Selection | None, inventory: Inventory) -> l
             )
         for size in range(1, len(parts) + 1):
             for names in combinations(parts, size):
-                sets.append(("+".join(names), tuple(channel for name in names for channel in parts[name])))
+                sets.append(("+".join(names), tuple(channel for name in names for channel in parts[name]), None))
     if not sets:  # `always` has taken every part
         return _sensor_sets(replace(axes, subsets_of=None), usual, inventory)
-    return [(label, tuple(sorted({*channels, *always}))) for label, channels in sets]
+    return [(label, tuple(sorted({*channels, *always})), velocity) for label, channels, velocity in sets]

@@ -90,7 +90,12 @@ class Placement(Design):
             if not any(found):
                 raise study.failure()
             results |= found
-            scores |= {subset: fmean(_by_subject(result, measure).values()) for subset, result in found.items()}
+            by_subject = {subset: _by_subject(result, measure) for subset, result in results.items()}
+            shared = set.intersection(*map(set, by_subject.values()))  # a set may have failed on someone
+            scores = {
+                subset: fmean(own[name] for name in own if name in (shared or own))
+                for subset, own in by_subject.items()
+            }
         best = _best_of_each_size(scores)
         again = {subset: _by_subject(result, measure) for subset, result in self._run(study, best, again=True).items()}
         chosen: list[ChosenSet] = [

@@ -33,7 +33,7 @@ def collect(
     """The results of the configurations of which any unit succeeded, in the order of `configurations`."""
     results: dict[str, ConfigurationResult] = {}
     for unit in units:
-        if isinstance(outcome := outcomes[unit.key], UnitResult):
+        if isinstance(outcome := outcomes.get(unit.key), UnitResult):
             name, spec = unit.configuration, ModelSpec.from_json(outcome.spec)
             result = results.setdefault(name, ConfigurationResult(configurations[name], unit, spec))
             for one in outcome.rounds:

@@ -19,7 +19,7 @@ class DataSource:
     """How a worker process opens the data set."""
 
     blueprint: Blueprint[Dataset]
-    reader: str  # JSON of the settings that affect what is read, which the folder and the subjects do not
+    reader: str  # JSON of the settings and code that affect what is read, which the folder and the subjects do not
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,11 @@ class RoundOptions:
 
     shuffle_labels: bool
     personalise: Sequence[int]
+    steady_windows_only: bool = False
 
     def __post_init__(self) -> None:
         require_flag("shuffle_labels", self.shuffle_labels)
+        require_flag("steady_windows_only", self.steady_windows_only)
         if not isinstance(self.personalise, list):
             raise LocomodeError(_PERSONALISE_NEEDS)
         for count in self.personalise:
@@ -62,5 +64,7 @@ class StudySettings:
             raise LocomodeError("split.held_out is for train; an evaluation holds out every subject in turn")
         if self.options.personalise and not recipe.split.across_subjects:
             raise LocomodeError(_PERSONALISE_NEEDS)
+        if self.options.personalise and recipe.setup.validation_share:
+            raise LocomodeError("personalise adapts on too few trials to spare any; leave validation_share out")
         if self.options.personalise and not recipe.learner.adapts:
             raise LocomodeError(f"personalise adapts a network, and a {recipe.learner.name} model cannot be adapted")

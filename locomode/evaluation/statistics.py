@@ -1,5 +1,6 @@
 """Statistics with the subject as the unit. Input is a table with a row for each subject and a column for each level."""
 
+import math
 from itertools import combinations
 
 import numpy as np
@@ -15,13 +16,13 @@ _MOST_LEVELS_FOR_ANOVA = 64  # statsmodels' design matrix grows with the square 
 _NO_SPREAD = 1e-12
 
 
-def confidence_interval(values: ArrayLike) -> list[float] | None:
-    """The 95% confidence interval of the mean, or None for fewer than two values."""
+def confidence_interval(values: ArrayLike, least: float = -math.inf, most: float = math.inf) -> list[float] | None:
+    """The 95% confidence interval of the mean, within what the quantity can be. None for fewer than two values."""
     sample = np.asarray(values, float)
     if len(sample) < 2:
         return None
     half = stats.t.ppf(0.975, len(sample) - 1) * stats.sem(sample)
-    return [float(sample.mean() - half), float(sample.mean() + half)]
+    return [max(float(sample.mean() - half), least), min(float(sample.mean() + half), most)]
 
 
 def compare(scores: pd.DataFrame) -> FactorTest:
@@ -84,7 +85,7 @@ def _paired(scores: pd.DataFrame, a: str, b: str, family: int) -> PairedTest:
         "a": a,
         "b": b,
         "difference": float(differences.mean()),
-        "ci95": confidence_interval(differences),
+        "ci95": confidence_interval(differences, *(-1, 1) * bool(scores.max(axis=None) <= 1)),
         "t": None if test is None else float(test.statistic),
         "p": None if test is None else float(test.pvalue),
         "p_bonferroni": None if test is None else min(1.0, float(test.pvalue) * family),

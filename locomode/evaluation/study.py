@@ -3,7 +3,8 @@
 import json
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,7 @@ from locomode.evaluation.settings import StudySettings
 from locomode.evaluation.store import UnitStore
 from locomode.evaluation.units import Unit, check_data
 from locomode.reports.summary_format import PlacementEntry
+from locomode.support.user_code import ImportPath
 from locomode.windows.sensors import Inventory
 from locomode.windows.splits import TrialKey
 from locomode_deploy.errors import LocomodeError
@@ -37,6 +39,8 @@ class Study:
         self.configurations: dict[str, Configuration] = {}
         self.outcomes: dict[str, Outcome] = {}
         self.finished: list[Unit] = []
+        # If set, units run round by round, and it is called after each but the last: with True if a round has ended.
+        self.between_rounds: Callable[[bool], None] | None = None
 
     @cached_property
     def fingerprints(self) -> dict[str, str]:
@@ -62,15 +66,14 @@ class Study:
             self.configurations.setdefault(each.name, each)
             settings.check(each.recipe, self.dataset)
         hashes = {subject: self.fingerprints[subject] for subject in subjects or self.dataset.subjects}
-        split, scored = configurations[0].recipe.split, tuple(scored or hashes)
-        units = []
-        for subject, own in {_POOL: scored}.items() if split.pooled else ((name, (name,)) for name in scored):
-            read = tuple(hashes.items()) if split.across_subjects or split.pooled else ((subject, hashes[subject]),)
-            for each in configurations:
-                recipe = each.recipe
+        scored, units = tuple(scored or hashes), []
+        for subject, own in (*((name, (name,)) for name in scored), (_POOL, scored)):
+            for each in (each for each in configurations if each.recipe.split.pooled == (subject is _POOL)):
+                recipe, split = each.recipe, each.recipe.split
+                read = tuple(hashes.items()) if split.across_subjects or split.pooled else ((subject, hashes[subject]),)
                 for first in range(0, settings.rounds, recipe.rounds_together):
                     rounds = tuple(range(first, min(first + recipe.rounds_together, settings.rounds)))
-                    what = each.name, recipe, settings.options, settings.data, read
+                    what = ImportPath.current(), each.name, recipe, settings.options, settings.data, read
                     units.append(Unit(*what, subject, rounds, recipe.precision, own, cut_from, reserved, confirming))
         return units
 
@@ -89,6 +92,9 @@ class Study:
         stored = {unit.key: result for unit in units if (result := self.store.get(unit.key))}
         self.outcomes |= stored
         pending = [unit for unit in units if unit.key not in stored]
+        if self.between_rounds:
+            pending.sort(key=lambda unit: unit.rounds[0])
+        left = Counter(unit.rounds[0] for unit in pending)
         total, done = trainings(units), trainings(units) - trainings(pending)
         if done:
             log.info(f"{done} of {total} trainings are already stored")
@@ -100,13 +106,20 @@ class Study:
                         self.store.put(unit.key, outcome)
                     self.outcomes[unit.key] = outcome
                     bar.update(len(unit.rounds))
+                    left[unit.rounds[0]] -= 1
+                    if self.between_rounds and left.total():
+                        self.between_rounds(not left[unit.rounds[0]])
         self.finished += units
         return collect(self.configurations, units, self.outcomes)
 
     def failure(self) -> LocomodeError:
         """The first unit's error, to raise when nothing has succeeded."""
         outcomes = (self.outcomes[unit.key] for unit in self.finished)
-        return LocomodeError(next(each.error for each in outcomes if isinstance(each, UnitFailure)))
+        first = next(each for each in outcomes if isinstance(each, UnitFailure))
+        error = LocomodeError(first.error)
+        if first.traceback:
+            error.add_note(first.traceback)
+        return error
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """From results to the rows of results.csv and the ranking in summary.json."""
 
+import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -13,10 +15,15 @@ from locomode.reports.summary_format import Entry, Latency, Measures, ModelColum
 from locomode.scoring.decisions import Delays, transition_table
 from locomode_deploy.channels import sensors_of
 
+# Every other measure is a share.
+_RANGES = {
+    "median_delay_ms": (-1000, 1500),
+    "false_switches_per_min": (0, math.inf),
+    "unfollowed_changes": (0, math.inf),
+}
 
-def table(
-    results: Sequence[ConfigurationResult], split: str, simulated: bool
-) -> tuple[list[str], Iterable[list[object]]]:
+
+def table(results: Sequence[ConfigurationResult], simulated: bool) -> tuple[list[str], Iterable[list[object]]]:
     """The header of results.csv, and a row for each configuration, subject and round."""
     rows: list[dict[str, object]] = [
         {
@@ -27,7 +34,7 @@ def table(
             **_model_columns(result),
             "sensors": result.configuration.sensors,
             "rate_hz": result.rates[subject],
-            "split": split,
+            "split": result.configuration.recipe.split.name,
             "simulated": simulated,
             "steadiness": one.steadiness,
             "threshold": one.threshold,
@@ -45,25 +52,19 @@ def table(
 
 def rank(results: Sequence[ConfigurationResult], latencies: Mapping[str, Latency], published: str | None) -> Ranking:
     """Each configuration's entry, the best of them, and the tests between them. `published` names the data set."""
-    entries = [_entry(result, latencies.get(result.configuration.name)) for result in results]
-    best = max(entries, key=comparisons.accuracy)
-    best_rounds = results[entries.index(best)].subjects.values()
-    return {
-        "best": best["name"],
-        "mean": best["mean"],
-        "sd": best["sd"],
-        "smallest_near_best": comparisons.smallest_near_best(entries)["name"],
-        "configurations": entries,
-        "studies": comparisons.studies(entries),
-        "published": comparisons.beside_published(entries, published),
-        "timelines": [one.timeline for rounds in best_rounds for one in rounds if one.timeline],
-    }
+    ranking = comparisons.rank([_entry(each, latencies.get(each.configuration.name)) for each in results], published)
+    best = next(each for each in results if each.configuration.name == ranking["best"])
+    rounds = [one for own in best.subjects.values() for one in own]
+    worst = [one.worst_trial for one in rounds if one.worst_trial]
+    ranking["timelines"] = [one.timeline for one in rounds if one.timeline]
+    ranking["worst_trial"] = min(worst, key=lambda each: each["accuracy"], default=None)
+    return ranking
 
 
 def _model_columns(result: ConfigurationResult) -> ModelColumns:
     recipe, cut = result.configuration.recipe, result.spec.window
     return {
-        "model": recipe.learner.name,
+        "model": recipe.label,
         "velocity": recipe.setup.velocity,
         "window_ms": recipe.window.ms if recipe.window.samples is None else round(1000 * cut.samples / cut.rate_hz),
         "precision": result.first_unit.precision,
@@ -88,13 +89,20 @@ def _entry(result: ConfigurationResult, latency: Latency | None) -> Entry:
         "channels": list(channels),
         "rate_hz": float(np.median(list(result.rates.values()))),
         "studies": result.configuration.studies,
+        "split": result.configuration.recipe.split.name,
+        "variant": result.configuration.recipe.variant,
+        "model_settings": json.loads(result.configuration.recipe.model_identity),
         "mean": mean,
+        "compared_accuracy": measured(mean, "accuracy"),
         "sd": {key: _deviation(values_of(subjects.values(), key)) for key in mean},
-        "ci95": {key: confidence_interval(values_of(subjects.values(), key)) for key in mean},
+        "ci95": {
+            key: confidence_interval(values_of(subjects.values(), key), *_RANGES.get(key, (0, 1))) for key in mean
+        },
         "subjects": {name: {**own, "rounds": len(result.subjects[name])} for name, own in subjects.items()},
         "modes": modes,
         "confusion": _confusion(every, modes),
         "best_round_confusion": _confusion(best_rounds, modes),
+        "mean_best_confusion": _mean_shares(best_rounds, modes),
         "transitions": transition_table(delays),
         "trade_off": _mean_curve(_mean_curve(one.trade_off for one in own) for own in result.subjects.values()),
         "personalisation": {name: curve for name, curve in adapted.items() if curve},
@@ -118,3 +126,10 @@ def _confusion(rounds: Sequence[RoundResult], modes: list[str]) -> list[list[int
         where = [modes.index(mode) for mode in one.modes]
         total[np.ix_(where, where)] += one.confusion
     return total.tolist()
+
+
+def _mean_shares(rounds: Sequence[RoundResult], modes: list[str]) -> list[list[float]]:
+    """The mean of the rounds' confusion matrices as shares of each true mode, over the rounds that have that mode."""
+    counts = np.array([_confusion([one], modes) for one in rounds])
+    totals = counts.sum(axis=2, keepdims=True)
+    return ((counts / totals.clip(1)).sum(axis=0) / (totals > 0).sum(axis=0).clip(1)).tolist()

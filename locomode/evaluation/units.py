@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 import locomode_deploy
 from locomode.check import serious_summary
-from locomode.data import Dataset, Recording
+from locomode.data import Recording
 from locomode.evaluation.outcomes import Outcome, RoundResult, UnitFailure, UnitResult
 from locomode.evaluation.personalisation import learning_curve
 from locomode.evaluation.settings import DataSource, RoundOptions
 from locomode.scoring.decisions import assess
-from locomode.support.config import Blueprint
+from locomode.support.user_code import ImportPath, users_traceback
 from locomode.training.learner import Round
 from locomode.training.processor import one_thread
 from locomode.training.recipe import Recipe, Trained
@@ -35,6 +35,7 @@ Fingerprints = tuple[tuple[str, str], ...]  # subject, hash of their files
 class Unit:
     """Some rounds of one configuration for one subject or pool, with all that a worker needs to run them."""
 
+    import_path: ImportPath  # first, so that a worker can import the user's classes among the other fields
     configuration: str
     recipe: Recipe
     options: RoundOptions
@@ -62,7 +63,7 @@ def code_hash() -> str:
     """A hash of both packages' source."""
     digest = hashlib.sha256()
     for package in (Path(__file__).parents[1], Path(locomode_deploy.__file__).parent):
-        for path in sorted(package.rglob("*.py")):
+        for path in sorted([*package.rglob("*.py"), *package.glob("data/**/*.yaml")]):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -73,9 +74,11 @@ def run_unit(unit: Unit) -> Outcome:
         with one_thread():
             return _run(unit)
     except (LocomodeError, OSError) as error:
-        return UnitFailure(str(error), crash=False)
+        return UnitFailure(str(error), crash=bool(own := users_traceback(error)), traceback=own)
     except Exception as error:  # reported, so that the other units go on
-        return UnitFailure(f"{type(error).__name__}: {error}", traceback=traceback.format_exc())
+        return UnitFailure(
+            f"{type(error).__name__}: {error}", traceback=users_traceback(error) or traceback.format_exc()
+        )
 
 
 class _Prepared(NamedTuple):
@@ -86,7 +89,7 @@ class _Prepared(NamedTuple):
 
 
 def _prepare(unit: Unit) -> _Prepared:
-    recipe, source = unit.recipe.at_precision(unit.precision), unit.data.blueprint
+    recipe, source = unit.recipe.at_precision(unit.precision), unit.data
     recordings = _labelled(source, unit.fingerprints, recipe.task)
     spec = replace(recipe.window_spec(recordings), channels=unit.cut_from or recipe.channels)
     windows = _windows(source, unit.fingerprints, recipe.task, spec).only(recipe.channels)
@@ -100,7 +103,8 @@ def _prepare(unit: Unit) -> _Prepared:
         else:
             held_out = recipe.split.test(in_play, windows, unit.subject, recipe.seed, number)
         tests.append(held_out & (reserved if unit.confirming else ~reserved))
-        rounds.append(Round(~held_out & ~reserved, derive_seed(recipe.seed, "model", unit.subject, number)))
+        seed = derive_seed(recipe.seed, "model", unit.subject, number)
+        rounds.append(recipe.round_on(windows, ~held_out & ~reserved, seed))
     return _Prepared(recipe, windows, tests, rounds)
 
 
@@ -134,8 +138,9 @@ def _run(unit: Unit) -> UnitResult:
         spec = recipe.model_spec(trained, simulated=False)
         for subject, test in _by_subject(unit, windows, held_out).items():
             curve = learning_curve(recipe, trained, taught, windows, test, counts, one.seed) if counts else []
+            scored = test & windows.pure if unit.options.steady_windows_only else test
             result = RoundResult(
-                **vars(assess(trained.classifier, spec, windows, test, whole_trials, detail, checked)),
+                **vars(assess(trained.classifier, spec, windows, scored, whole_trials, detail, checked)),
                 subject=subject,
                 round=number,
                 seed=one.seed,
@@ -146,7 +151,7 @@ def _run(unit: Unit) -> UnitResult:
                 personalisation=curve,
             )
             results.append(result)
-    faults = _faults(unit.data.blueprint, unit.fingerprints, unit.scored)
+    faults = _faults(unit.data, unit.fingerprints, unit.scored)
     return UnitResult(results, replace(spec, inputs=None).to_json(), faults, windows.skipped)
 
 
@@ -159,10 +164,10 @@ def _by_subject(unit: Unit, windows: WindowSet, test: Mask) -> dict[str, Mask]:
 
 # Units arrive subject by subject, so a worker that remembers only the latest reads and windows each once.
 @lru_cache(maxsize=1)
-def _recordings(source: Blueprint[Dataset], fingerprints: Fingerprints) -> list[Recording]:
+def _recordings(source: DataSource, fingerprints: Fingerprints) -> list[Recording]:
     _labelled.cache_clear()
     _windows.cache_clear()
-    dataset = source.build()
+    dataset = source.blueprint.build()
     recordings = [dataset.load(trial) for subject, _ in fingerprints for trial in dataset.trials(subject)]
     for subject, fingerprint in fingerprints:
         if dataset.fingerprint(subject) != fingerprint:
@@ -171,17 +176,17 @@ def _recordings(source: Blueprint[Dataset], fingerprints: Fingerprints) -> list[
 
 
 @lru_cache(maxsize=1)
-def _faults(source: Blueprint[Dataset], fingerprints: Fingerprints, subjects: tuple[str, ...]) -> dict[str, str]:
+def _faults(source: DataSource, fingerprints: Fingerprints, subjects: tuple[str, ...]) -> dict[str, str]:
     recordings = _recordings(source, fingerprints)
     lines = {name: serious_summary([each for each in recordings if each.subject == name]) for name in subjects}
     return {name: line for name, line in lines.items() if line}
 
 
 @lru_cache(maxsize=1)
-def _labelled(source: Blueprint[Dataset], fingerprints: Fingerprints, task: Task) -> list[Recording]:
+def _labelled(source: DataSource, fingerprints: Fingerprints, task: Task) -> list[Recording]:
     return list(map(task.relabel, _recordings(source, fingerprints)))
 
 
 @lru_cache(maxsize=1)
-def _windows(source: Blueprint[Dataset], fingerprints: Fingerprints, task: Task, spec: WindowSpec) -> WindowSet:
+def _windows(source: DataSource, fingerprints: Fingerprints, task: Task, spec: WindowSpec) -> WindowSet:
     return WindowSet(_labelled(source, fingerprints, task), spec, warn=False)

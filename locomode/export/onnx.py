@@ -16,6 +16,7 @@ from locomode_deploy.inference.spec import METADATA_KEY, ModelSpec
 from locomode_deploy.version import __version__
 
 TOLERANCE = 1e-4
+VERIFIED_WINDOWS = 400  # enough for `verify`
 
 
 @singledispatch

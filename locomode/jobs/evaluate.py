@@ -3,21 +3,30 @@
 import hashlib
 import json
 import logging
+import math
+import time
 from pathlib import Path
 from typing import TypedDict
 
+from locomode.data.names import subject_key
 from locomode.evaluation import estimate
+from locomode.evaluation.executors.local import LocalExecutor
+from locomode.evaluation.grid import Grid
 from locomode.evaluation.latency import latencies
 from locomode.evaluation.outcomes import UnitResult
-from locomode.evaluation.results import failures
+from locomode.evaluation.results import ConfigurationResult, collect, failures
 from locomode.evaluation.store import UnitStore
 from locomode.evaluation.study import Findings, Study, trainings
 from locomode.evaluation.units import Unit, code_hash
-from locomode.jobs.settings import Compose, design_of, study_settings
+from locomode.jobs.designs import design_of, model_config
+from locomode.jobs.effects import no_effect
+from locomode.jobs.request import Request
+from locomode.jobs.settings import study_settings
 from locomode.reports.summary_format import Summary
 from locomode.support.config import Config, build
 from locomode.support.output_folder import exclusive, versions
 from locomode.support.spreadsheet import write_csv
+from locomode.support.user_code import code_digest, targets_in
 from locomode.windows.window_set import warn_of_skipped
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.files import write_text
@@ -26,6 +35,7 @@ from locomode_deploy.limits import require_flag
 log = logging.getLogger("locomode")
 
 _OUTPUTS = ("results.csv", "summary.json", "report.html")
+_REPORT_EVERY_S = 900  # with `by_round`, since one round of a large sweep takes hours
 
 
 class DryRun(TypedDict):
@@ -41,61 +51,129 @@ class DryRun(TypedDict):
     estimated_seconds: float
 
 
-def open_study(config: Config) -> Study:
-    """A study with its data set, executor and store, before anything is planned."""
+def open_study(config: Config, option: str | None = None) -> Study:
+    """A study with its data set, executor and store, before anything is planned. `option` names the model's config."""
     dataset, executor = build(config["data"]), build(config["executor"])
-    return Study(study_settings(config), dataset, executor, UnitStore(Path(config["out"])))
+    if isinstance(executor, LocalExecutor) and any(
+        each.startswith("__main__.") for each in targets_in([config["data"], config["trainer"]])
+    ):
+        executor = LocalExecutor(1)  # a worker could not import a notebook's class
+    return Study(study_settings(config, option), dataset, executor, UnitStore(Path(config["out"])))
 
 
-def evaluate(config: Config, compose: Compose) -> Summary | DryRun:
+def evaluate(request: Request) -> Summary | DryRun:
     """Run what is not yet stored, write the three outputs, and return the contents of summary.json."""
-    out, study = Path(config["out"]), open_study(config)
-    design = design_of(config, study.inventory, compose)
+    config = model_config(request)[0]
+    absent = _choose_present_subjects(config)
+    out, study = Path(config["out"]), open_study(config, request.value("model"))
+    design = design_of(request, config, study.inventory)
     units = design.preview(study)
     if not study.store.folder.is_dir() and (taken := [name for name in _OUTPUTS if (out / name).exists()]):
         raise LocomodeError(f"{out} holds a {taken[0]} that could not be made again from it; choose another out")
     study.check_data(units)
     if require_flag("dry_run", config["dry_run"]):
         return _dry_run(study, units)
+    if require_flag("by_round", config["by_round"]) and not isinstance(design, Grid):
+        raise no_effect("by_round", "a search needs all rounds of a step for its next one")
+    reported_at = time.monotonic()
+
+    def report_so_far(now: bool) -> None:
+        nonlocal reported_at
+        done = [unit for unit in units if unit.key in study.outcomes]
+        if (now or time.monotonic() > reported_at + _REPORT_EVERY_S) and (
+            results := collect(study.configurations, done, study.outcomes)
+        ):
+            summary = _summary(study, Findings(results), done, config, absent, latency_calls=0)
+            _write(out, results, summary | {"unfinished": {"trainings": trainings(units), "done": trainings(done)}})
+            reported_at = time.monotonic()
+
     with exclusive(out):
         study.store.folder.mkdir(exist_ok=True)
-        findings = design.conduct(study, units)
+        if config["by_round"]:
+            log.info(estimate_in_words(_dry_run(study, units)))
+            study.between_rounds = report_so_far
+        try:
+            findings = design.conduct(study, units)
+        except KeyboardInterrupt:
+            if config["by_round"]:
+                report_so_far(now=True)
+            raise
         if not findings.results:
             raise study.failure()
-        from locomode.evaluation.summary import table  # SciPy, statsmodels and Matplotlib load slowly
-        from locomode.reports.evaluation import write_report
-
-        summary = _summary(study, findings, config)
+        summary = _summary(study, findings, study.finished, config, absent, study.settings.latency_calls)
         _warn(summary)
-        write_csv(out / "results.csv", *table(findings.results, summary["split"]["name"], summary["simulated"]))
-        write_text(out / "summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n")
-        write_report(out / "report.html", summary)
+        _write(out, findings.results, summary)
     return summary
 
 
-def _summary(study: Study, findings: Findings, config: Config) -> Summary:
+def estimate_in_words(work: DryRun) -> str:
+    """How many trainings there are, and how long the rest of them will take."""
+    seconds, workers = work["estimated_seconds"], work["workers"]
+    counts = {"configurations": work["configurations"], "subjects": work["subjects"], "rounds": work["rounds"]}
+    duration = f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{seconds / 60:.1f} minutes"
+    is_product = math.prod(counts.values()) == work["trainings"]  # not with pools or a search
+    factors = (" x " if is_product else ", ").join(f"{number} {name}" for name, number in counts.items())
+    return (
+        f"{work['trainings']} trainings ({factors}), {work['trainings_stored']} of them already stored.\n"
+        f"Estimated time for the rest: {duration} on {workers} core(s), or {seconds * workers / 3600:.2f} core-hours."
+    )
+
+
+def _choose_present_subjects(config: Config) -> list[str]:
+    """If `data.subjects` is `expected_subjects`, keep those that are there, or all if none is. Returns the others."""
+    expected = config["expected_subjects"]
+    if expected is not None and not isinstance(expected, list):
+        raise LocomodeError("expected_subjects must be a list, such as [AB06,AB08]")
+    if not expected:
+        return []
+    everyone = build(config["data"] | {"subjects": None}).subjects
+    present = {subject_key(name): name for name in everyone}
+    if config["data"].get("subjects") == expected:
+        config["data"]["subjects"] = [
+            present[key] for name in expected if (key := subject_key(str(name))) in present
+        ] or None
+    if absent := [str(name) for name in expected if subject_key(str(name)) not in present]:
+        log.warning(f"{len(absent)} of the {len(expected)} expected subjects are absent: {', '.join(absent)}")
+    return absent
+
+
+def _write(out: Path, results: list[ConfigurationResult], summary: Summary) -> None:
+    from locomode.evaluation.summary import table  # SciPy, statsmodels and Matplotlib load slowly
+    from locomode.reports.evaluation import write_report
+
+    write_csv(out / "results.csv", *table(results, summary["simulated"]))
+    write_text(out / "summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n")
+    write_report(out / "report.html", summary)
+
+
+def _summary(
+    study: Study, findings: Findings, done: list[Unit], config: Config, absent: list[str], latency_calls: int
+) -> Summary:
     from locomode.evaluation.summary import rank
 
     results, dataset = findings.results, study.dataset
-    split = results[0].configuration.recipe.split
+    split = min((each.configuration.recipe for each in results), key=lambda recipe: bool(recipe.variant)).split
     description = split.description + (" One model is trained for all subjects." if split.pooled else "")
-    succeeded = [each for unit in study.finished if isinstance(each := study.outcomes[unit.key], UnitResult)]
+    succeeded = [each for unit in done if isinstance(each := study.outcomes[unit.key], UnitResult)]
+    own = code_digest([config, *(json.loads(each.configuration.recipe.model_identity) for each in results)])
     summary: Summary = {
         "format": 1,
         "simulated": dataset.simulated,
         "split": {"name": split.name, "description": description},
         "rounds": study.settings.rounds,
         # Latency is measured only now, when the machine is quiet.
-        **rank(results, latencies(results, study.settings.latency_calls), dataset.published),
-        "failures": failures(study.finished, study.outcomes),
+        **rank(results, latencies(results, latency_calls), dataset.published),
+        "failures": failures(done, study.outcomes),
         "skipped_trials": list(dict.fromkeys(name for each in succeeded for name in each.skipped)),
         "data_faults": {subject: line for each in succeeded for subject, line in each.faults.items()},
         "config": config,
-        "versions": versions() | {"code": code_hash()},
+        "versions": versions() | {"code": code_hash()} | ({"your code": own} if own else {}),
         "data_hash": hashlib.sha256(json.dumps(study.fingerprints).encode()).hexdigest(),
     }
     if findings.placement:
         summary["placement"] = findings.placement
+    if config["expected_subjects"]:
+        summary["paper"] = {"absent_subjects": absent}
     return summary
 
 
@@ -103,6 +181,15 @@ def _warn(summary: Summary) -> None:
     """Log failures and faults here, once, since a worker's warnings may reach nobody."""
     for each in summary["failures"]:
         log.warning(f"left out {each['subject']} in {len(each['configurations'])} configuration(s): {each['error']}")
+    for trace in list(dict.fromkeys(each["traceback"] for each in summary["failures"] if "traceback" in each))[:3]:
+        log.warning(trace)
+    if summary["not_compared"]:
+        basis = (
+            f"the {len(summary['compared_on'])} subject(s) that they share"
+            if summary["compared_on"]
+            else "different people, as they share none"
+        )
+        log.warning(f"not every configuration has {', '.join(summary['not_compared'])}, so they are ranked on {basis}")
     warn_of_skipped(summary["skipped_trials"])
     if summary["data_faults"]:
         (first, line), *others = summary["data_faults"].items()

@@ -1,8 +1,8 @@
-"""Runs `train`, `evaluate` and `sweep` from Hydra overrides, for the command line and for Python."""
+"""Runs `train`, `evaluate` and `sweep` from the user's settings, for the command line and for Python."""
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,11 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from locomode.support.config import Config, compose, plain_errors, prepare, resolve
+from locomode.jobs.multirun import Multirun
+from locomode.jobs.request import Override, Request
+from locomode.support.config import plain_errors, prepare
 from locomode.support.config_folder import CONFIG_FOLDER
+from locomode.support.user_code import showing_users_tracebacks
 from locomode_deploy.errors import LocomodeError
 
 Result = dict[str, Any]  # the contents of metrics.json or summary.json
@@ -22,21 +25,31 @@ class _Mistake(BaseException):
     """Carries a user's mistake past Hydra, which would print its own lines about any `Exception`."""
 
 
-def call(command: str, overrides: Sequence[str]) -> Result:
+def call(command: str, overrides: Sequence[Override], keywords: Mapping[str, Any] | None = None) -> Result:
     """Run a command in this process, and return its JSON output's contents."""
-    prepared = prepare(_with_init_defaults(command, overrides))
-    return _run(command, compose(command, prepared), prepared)
+    return _run(_with_defaults(Request.of(command, overrides, keywords or {})))
 
 
 def run_under_hydra(command: str, arguments: Sequence[str], show: Callable[[Result, Path], None]) -> None:
     """Hand the arguments to Hydra itself, so that `--multirun`, `--cfg` and `--config-dir` work."""
+    words = [each for each in arguments if "=" in each and not each.startswith("-")]
+    words = list(_with_defaults(Request(command, tuple(words))).overrides)
+    # A sweep's `model.` setting need not be one of the usual model's, so Hydra is told to let it pass.
+    lenient = {f"++{word.partition('=')[0]}" for word in words if command == "sweep" and word.startswith("model.")}
+    jobs = Multirun(command)
 
     def job(composed: DictConfig) -> None:
-        config, about = resolve(composed), HydraConfig.get()
+        about = HydraConfig.get()
+        own = [each.removeprefix("++") if each.partition("=")[0] in lenient else each for each in about.overrides.task]
+        if about.mode != RunMode.MULTIRUN:
+            out = composed.out
+        else:
+            out = jobs.begin(Path(about.sweep.dir), Path(about.runtime.output_dir))
+            print(f"job {about.job.num}: {' '.join(own)}", flush=True)
+        result = _run(Request.of(command, own, {"out": out}))
+        show(result, Path(out))
         if about.mode == RunMode.MULTIRUN:
-            config["out"] = about.runtime.output_dir
-            print(f"job {about.job.num}: {' '.join(about.overrides.task)}", flush=True)
-        show(_run(command, config, list(about.overrides.task)), Path(config["out"]))
+            jobs.add(own, result)
 
     @hydra.main(str(CONFIG_FOLDER), command, version_base="1.3")
     def guarded(composed: DictConfig) -> None:
@@ -46,36 +59,34 @@ def run_under_hydra(command: str, arguments: Sequence[str], show: Callable[[Resu
         except (LocomodeError, OSError) as error:
             raise _Mistake from error
 
-    multirun = bool({"-m", "--multirun"} & set(arguments))
-    prepared = prepare(_with_init_defaults(command, arguments), multirun)
+    prepared = prepare(words, multirun=bool({"-m", "--multirun"} & set(arguments)))
+    prepared = [f"++{each}" if f"++{each.partition('=')[0]}" in lenient else each for each in prepared]
+    others = [each for each in arguments if "=" not in each or each.startswith("-")]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises instead of printing and exiting
-    # Hydra's parser wants the overrides in one block.
-    sys.argv = [f"locomode {command}", *sorted(prepared, key=lambda each: "=" not in each or each.startswith("-"))]
+    sys.argv = [f"locomode {command}", *prepared, *others]  # its parser wants the overrides in one block
     try:
         with plain_errors():
             guarded()
     except _Mistake as mistake:
         raise mistake.__cause__ or mistake from None
+    if line := jobs.compare():
+        print(line)
 
 
-def _run(command: str, config: Config, overrides: list[str]) -> Result:
-    if command == "train":
-        from locomode.jobs.train import train
+def _with_defaults(request: Request) -> Request:
+    if not request.gives("init"):
+        return request
+    from locomode.jobs.adapting import with_init_defaults  # imports PyTorch
 
-        return train(config)
-    from locomode.jobs.evaluate import evaluate
-
-    return dict(evaluate(config, lambda more: compose(command, overrides + more)))
+    return with_init_defaults(request)
 
 
-def _with_init_defaults(command: str, overrides: Sequence[str]) -> list[str]:
-    """With `init`, the model is the earlier run's, and the little data there is all goes to training."""
-    given = dict(override.partition("=")[::2] for override in overrides)
-    if command != "train" or given.get("init", "null") == "null":
-        return list(overrides)
-    if not given["init"]:
-        raise LocomodeError("init must name the folder of an earlier run")
-    from locomode.training.checkpoint import Checkpoint
+def _run(request: Request) -> Result:
+    with showing_users_tracebacks():
+        if request.command == "train":
+            from locomode.jobs.train import train
 
-    defaults = {"model": Checkpoint.read(Path(given["init"].strip("'\"")).expanduser()).model, "split": "none"}
-    return [*(f"{key}={value}" for key, value in defaults.items() if key not in given), *overrides]
+            return train(request)
+        from locomode.jobs.evaluate import evaluate
+
+        return dict(evaluate(request))

@@ -3,12 +3,14 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from locomode.data import Recording
+from locomode.data import Recording, read_recording
 from locomode.support.spreadsheet import write_csv
 from locomode_deploy import Decision, Recognizer
 from locomode_deploy.errors import LocomodeError
@@ -70,16 +72,44 @@ def require_not_a_recording(path: Path) -> None:
 
 def write_decisions(path: Path, decisions: Sequence[Decision], modes: Sequence[str], with_status: bool) -> None:
     """Write the CSV of `predict`. `with_status` adds three columns, and the stale rows."""
+    header, rows = _table(decisions, modes, with_status)
+    shares = range(2, 2 + len(modes))
+    write_csv(
+        path,
+        header,
+        ([f"{cell:.6f}" if at in shares and cell is not None else cell for at, cell in enumerate(row)] for row in rows),
+    )
+
+
+def decision_frame(
+    model: str | Path | Recognizer, recording: str | Path | Recording | pd.DataFrame, with_status: bool
+) -> pd.DataFrame:
+    """The table of `write_decisions`, from a model's and a recording's files or from their objects."""
+    if not isinstance(model, Recognizer):
+        path = Path(model).expanduser()
+        model = Recognizer(path / "model.onnx" if path.is_dir() else path)
+    recording = recording if isinstance(recording, Recording) else read_recording(recording)
+    decisions = predict(model, recording)
+    if not with_status and not any(each.mode for each in decisions):
+        raise LocomodeError(
+            f"no decision on {recording.trial} has a mode; add status=True to get them with the reasons"
+        )
+    header, rows = _table(decisions, model.modes, with_status)
+    return pd.DataFrame(rows, columns=header).astype({f"p_{mode}": float for mode in model.modes})
+
+
+def _table(
+    decisions: Sequence[Decision], modes: Sequence[str], with_status: bool
+) -> tuple[list[str], Iterator[list[Any]]]:
     header = ["time", "mode", *(f"p_{mode}" for mode in modes), *["confidence", "status", "reasons"] * with_status]
-    rows = (
+    return header, (
         [
             decision.time,
             decision.mode,
-            *(f"{each:.6f}" for each in decision.probabilities),
+            *decision.probabilities,
             *[None] * (len(modes) - len(decision.probabilities)),
             *([round(decision.confidence, 6), decision.status, " ".join(decision.reasons)] if with_status else []),
         ]
         for decision in decisions
         if with_status or decision.mode is not None
     )
-    write_csv(path, header, rows)

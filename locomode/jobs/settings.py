@@ -1,34 +1,26 @@
 """Turns a composed config into typed settings. Nothing below `jobs` sees the config itself."""
 
 import json
-from collections.abc import Callable
-from dataclasses import fields
-from functools import cache
 from pathlib import Path
-from typing import Any
 
-from locomode.evaluation.grid import UNTITLED, Axes, Grid, SensorSet
 from locomode.evaluation.settings import DataSource, RoundOptions, StudySettings
-from locomode.evaluation.study import Design
 from locomode.support.config import Blueprint, Config, build
+from locomode.support.config_folder import choices
+from locomode.support.user_code import code_digest, targets_in
 from locomode.training.augment import AugmentSettings
 from locomode.training.feature_settings import FeatureSettings
 from locomode.training.recipe import Origins, TrainingSettings
+from locomode.training.record import FitRecord
 from locomode.training.setup import Setup, TrainerSettings
 from locomode.training.tuning import DecisionSettings
-from locomode.windows.sensors import Inventory
 from locomode.windows.settings import WindowSettings
-from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_flag
 
-Compose = Callable[[list[str]], Config]  # the command's config with some more overrides
-
 _DEFAULT_TRAINER = {"accelerator": "cpu", "devices": 1, "logger": False}
-_AXES = [each.name for each in fields(Axes)]
 
 
-def training_settings(config: Config, progress: bool = False) -> TrainingSettings:
-    """How to train and score a model. With `progress`, training shows a bar."""
+def training_settings(config: Config, record: FitRecord | None = None, option: str | None = None) -> TrainingSettings:
+    """How to train and score a model. `record` is kept by a single training, and `option` names its model's config."""
     arguments = config["trainer"]
     on_processor = arguments.get("accelerator") == "cpu"
     setup = Setup(
@@ -36,7 +28,8 @@ def training_settings(config: Config, progress: bool = False) -> TrainingSetting
         augment=build(config["augment"], AugmentSettings),
         trainer=TrainerSettings(Blueprint.of(arguments), on_processor, arguments == _DEFAULT_TRAINER),
         precision=config["precision"],
-        progress=progress,
+        validation_share=config["validation_share"],
+        record=record,
         features=build(config["features"], FeatureSettings),
     )
     return TrainingSettings(
@@ -47,67 +40,38 @@ def training_settings(config: Config, progress: bool = False) -> TrainingSetting
         decision=build(config["decision"], DecisionSettings),
         setup=setup,
         seed=config["seed"],
-        origins=Origins(*(json.dumps(config[group], sort_keys=True) for group in ("model", "split", "task"))),
+        origins=Origins(
+            learner=json.dumps(config["model"], sort_keys=True),
+            split=json.dumps(config["split"], sort_keys=True),
+            task=json.dumps(config["task"], sort_keys=True),
+            code=code_digest([config[group] for group in ("model", "split", "task", "trainer")]),
+        ),
+        label=_label(config["model"], option),
+        option=option or "",
     )
 
 
-def study_settings(config: Config) -> StudySettings:
+def _label(model: Config, option: str | None) -> str:
+    """A model's name, unless a copy of a shipped config has kept that name for the user's own code."""
+    name, own = str(model.get("name")), next(targets_in(model), None)
+    if own is None or name not in choices("model"):
+        return name
+    return option if option and option not in choices("model") else own.rpartition(".")[2]
+
+
+def study_settings(config: Config, option: str | None = None) -> StudySettings:
     """What the configurations of an evaluation or a sweep share."""
     data = config["data"]
-    anywhere = data | ({"root": str(Path(data["root"]).absolute())} if "root" in data else {})
+    anywhere = data | ({"root": str(Path(str(data["root"])).expanduser().absolute())} if "root" in data else {})
     reader = {key: value for key, value in data.items() if key not in ("root", "subjects")}
+    formats = data.get("formats") or []
+    files = [Path(str(each)).expanduser() for each in (formats if isinstance(formats, list) else [formats])]
+    declared = [file.read_text(errors="replace") for file in files if file.is_file()]
     return StudySettings(
-        data=DataSource(Blueprint.of(anywhere), json.dumps(reader)),
-        training=training_settings(config),
+        data=DataSource(Blueprint.of(anywhere), json.dumps([reader, declared, code_digest(data)])),
+        training=training_settings(config, option=option),
         sensors=config["sensors"]["use"],
         rounds=config["rounds"],
         latency_calls=config["latency_calls"],
-        options=RoundOptions(config["shuffle_labels"], config["personalise"]),
+        options=RoundOptions(config["shuffle_labels"], config["personalise"], config["steady_windows_only"]),
     )
-
-
-def design_of(config: Config, inventory: Inventory, compose: Compose) -> Design:
-    """Which configurations to try: the class that `sweep._target_` names, or else a grid of the sweep's axes."""
-    sweep = dict(config.get("sweep", {}))
-    if "_target_" in sweep:
-        return build(sweep)
-    studies = sweep.pop("studies", None) or {UNTITLED: {"": {}}}
-    everywhere = {axis: values for axis, values in sweep.items() if values is not None}
-
-    @cache
-    def model(name: str) -> TrainingSettings:
-        return training_settings(compose([f"model={name}"]))
-
-    @cache
-    def preset(name: str) -> SensorSet:
-        return SensorSet(compose([f"sensors={name}"])["sensors"]["use"], name)
-
-    def axes_of(given: Config) -> Axes:
-        if unknown := sorted(set(given) - set(_AXES)):
-            raise LocomodeError(f"unknown sweep axis {', '.join(unknown)}; the axes are {', '.join(_AXES)}")
-        return Axes(
-            sensors=[
-                preset(each) if isinstance(each, str) and not inventory.knows(each) else SensorSet(each)
-                for each in _values(given, "sensors")
-            ],
-            subsets_of=given.get("subsets_of"),
-            always=given.get("always"),
-            velocity=[require_flag("sensors.velocity", each) for each in _values(given, "velocity")],
-            models=[model(str(name)) for name in _values(given, "models")],
-            window_ms=_values(given, "window_ms"),
-            rate_hz=_values(given, "rate_hz"),
-        )
-
-    typed = {}
-    for title, groups in studies.items():
-        if not isinstance(groups, dict) or not all(isinstance(axes, dict) for axes in groups.values()):
-            raise LocomodeError(f"the study '{title}' must map names to axes, as in conf/sweep/paper.yaml")
-        typed[str(title)] = {str(group): axes_of(axes | everywhere) for group, axes in groups.items()}
-    return Grid(typed)
-
-
-def _values(axes: Config, name: str) -> list[Any]:
-    values = axes.get(name)
-    if values == []:
-        raise LocomodeError(f"sweep.{name} is empty; list at least one value")
-    return values if isinstance(values, list) else [] if values is None else [values]

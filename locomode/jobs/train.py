@@ -3,24 +3,24 @@
 import json
 import logging
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from locomode.check import serious_summary
-from locomode.data import Dataset
-from locomode.export.onnx import to_onnx, verify
-from locomode.jobs.settings import training_settings
+from locomode.export.onnx import VERIFIED_WINDOWS, to_onnx, verify
+from locomode.jobs.adapting import as_adapted
+from locomode.jobs.request import Request
+from locomode.jobs.training_data import TrainingData
 from locomode.scoring.decisions import assess, transition_table
-from locomode.support.config import Config, build
+from locomode.support.config import Config
 from locomode.support.output_folder import exclusive, versions
 from locomode.training.checkpoint import CHECKPOINT, Checkpoint
 from locomode.training.learner import Round
 from locomode.training.processor import one_thread
 from locomode.training.recipe import Recipe, Trained
-from locomode.windows.sensors import Inventory
+from locomode.training.record import CURVE_COLUMNS, FitRecord
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.files import atomic_path, write_text
@@ -30,57 +30,45 @@ log = logging.getLogger("locomode")
 
 Metrics = dict[str, Any]  # its keys depend on the modes, the sensors and the split
 
-_OUTPUTS = ("model.onnx", "metrics.json", CHECKPOINT, "model_on_node.onnx")
-_VERIFIED_WINDOWS = 400
+_OUTPUTS = ("model.onnx", "metrics.json", CHECKPOINT, "model_on_node.onnx", "learning_curve.csv", "learning_curve.svg")
 
 
-def train(config: Config) -> Metrics:
+def train(request: Request) -> Metrics:
     """Train, export and check one model, write its run, and return the contents of metrics.json."""
+    config = request.config()
     out = Path(config["out"])
     _refuse_overwriting(out, config)
-    dataset: Dataset = build(config["data"])
-    inventory = Inventory(dataset)
-    earlier = Checkpoint.read(Path(config["init"])) if config["init"] else None
-    channels = inventory.select(config["sensors"]["use"] or (earlier.spec.window.channels if earlier else None))
-    if earlier and channels != earlier.spec.window.channels:
-        raise LocomodeError(f"init uses {', '.join(earlier.spec.window.channels)}; leave sensors.use out")
-    recipe = Recipe(training_settings(config, progress=True), channels)
-    start = recipe.resume(earlier) if earlier else None
-    inventory.check([channels])
-
-    recordings = [dataset.load(trial) for subject in dataset.subjects for trial in dataset.trials(subject)]
-    if faults := serious_summary(recordings):
-        log.warning(faults)
-    recordings = list(map(recipe.task.relabel, recordings))
-    if earlier:
-        windows = WindowSet(recordings, replace(earlier.spec.window, optional_sensors=()), earlier.spec.modes)
-    else:
-        windows = WindowSet(recordings, recipe.window_spec(recordings))
-    test = recipe.split.test(recordings, windows, None, recipe.seed, 0)
-    one = Round(~test, recipe.seed)
+    earlier = Checkpoint.read(Path(config["init"]).expanduser()) if config["init"] else None
+    config = as_adapted(request, config, earlier) if earlier else config
+    if (epochs := config["trainer"].get("max_epochs")) and epochs != -1 and "epochs" in config["model"]:
+        config["model"]["epochs"] = epochs  # which is what takes effect
+    record = FitRecord(out, config)
+    recipe, windows, one, test, simulated, start = TrainingData.read(request, config, record, earlier)
     recipe.learner.check_data(windows, one.training, recipe.setup)
     recipe.learner.check_export(windows, recipe.setup)
-    sample = windows.values[:_VERIFIED_WINDOWS]
+    sample = windows.values[:VERIFIED_WINDOWS]
 
     with exclusive(out), one_thread():
         _refuse_overwriting(out, config)
         if start:
             trained = recipe.adapt(start, windows, one)
+            config["decision"] |= {key: getattr(trained.filter, key) for key in ("steadiness", "threshold")}
+            config["decision"]["forbidden"] = list(trained.filter.forbidden)
         else:
             trained = recipe.with_inputs(recipe.fit(windows, [one], stacked=False)[0], windows, one)
             if recipe.decision.learn_inputs and not trained.inputs:
                 log.warning("too few labelled seconds to learn what the input looks like; only physics will check it")
-        spec = recipe.model_spec(trained, dataset.simulated or bool(earlier and earlier.spec.simulated))
+        spec = recipe.model_spec(trained, simulated)
         model = to_onnx(trained.classifier, spec)
         metrics = {
             "format": 1,
-            **_scores(trained, recipe, windows, test),
+            **(scores := _scores(trained, recipe, windows, test)),
             **({"before_adapting": _scores(start, recipe, windows, test)} if start and test.any() else {}),
             "simulated": spec.simulated,
-            "model": recipe.learner.name,
+            "model": recipe.label,
             "split": recipe.split.name,
             "modes": list(spec.modes),
-            "channels": list(channels),
+            "channels": list(recipe.channels),
             "filter": asdict(spec.filter),
             "temperature": float(trained.classifier.temperature),
             "precision": recipe.precision,
@@ -88,18 +76,21 @@ def train(config: Config) -> Metrics:
             "training_minutes": float(one.training.sum() * windows.spec.hop_s / 60),
             "training_trials": _names(windows, one.training),
             "test_trials": _names(windows, test),
+            **_validation(record, windows, one),
             "onnx_difference": verify(model, trained.classifier, sample),
             "onnx_checked_against": trained.classifier.library,
             "config": config,
             "versions": versions(),
         }
         files = {"model.onnx": model, **recipe.learner.side_files(trained.classifier, spec, sample)}
+        files |= _curve_files(record, simulated)
         with ExitStack() as written:
             for name, content in files.items():
                 written.enter_context(atomic_path(out / name)).write_bytes(content)
             write_text(out / "metrics.json", json.dumps(metrics, indent=2) + "\n")
         for name in set(_OUTPUTS) - {*files, "metrics.json"}:  # of the run that this one replaces
             (out / name).unlink(missing_ok=True)
+        record.log_final(scores)
     return metrics
 
 
@@ -113,7 +104,7 @@ def _scores(trained: Trained, recipe: Recipe, windows: WindowSet, test: Mask) ->
         return {"accuracy": None, "balanced_accuracy": None}
     spec = recipe.model_spec(trained, simulated=False)
     result = assess(trained.classifier, spec, windows, test, recipe.split.whole_trials, detail=True, checked=True)
-    detail = {"trade_off": result.trade_off, "timeline": result.timeline} if result.timeline else {}
+    detail = {key: vars(result)[key] for key in ("trade_off", "timeline", "worst_trial") if result.timeline}
     transitions = transition_table(result.delays)
     return {
         **result.measures,
@@ -122,6 +113,33 @@ def _scores(trained: Trained, recipe: Recipe, windows: WindowSet, test: Mask) ->
         "modes": result.modes,
         "transitions": transitions,
     }
+
+
+def _validation(record: FitRecord, windows: WindowSet, one: Round) -> Metrics:
+    if one.validation is None:
+        return {}
+    last = next((point for point in reversed(record.curve) if "val_loss" in point), {})
+    return {"validation_trials": _names(windows, one.validation)} | {key: last.get(key) for key in CURVE_COLUMNS[-2:]}
+
+
+def _curve_files(record: FitRecord, simulated: bool) -> dict[str, bytes]:
+    if not record.curve:
+        return {}
+    from locomode.reports.page import as_svg  # Matplotlib loads slowly
+    from locomode.reports.trainings import learning_curve
+
+    rows = [
+        CURVE_COLUMNS,
+        *(
+            [
+                f"{point[key]:.6g}" if isinstance(point.get(key), float) else str(point.get(key, ""))
+                for key in CURVE_COLUMNS
+            ]
+            for point in record.curve
+        ),
+    ]
+    table = "".join(",".join(row) + "\n" for row in rows)
+    return {"learning_curve.csv": table.encode(), "learning_curve.svg": as_svg(learning_curve(record.curve, simulated))}
 
 
 def _names(windows: WindowSet, mask: Mask) -> list[str]:

@@ -1,17 +1,20 @@
 """The charts of an evaluation report, drawn from the entries of summary.json."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from locomode.reports.page import figure_style
 from locomode.reports.summary_format import Entry, measured
 
 MOST_SENSOR_SETS = 16
+_MOST_NAMED = 12
 
 
 def _percent(entry: Entry, statistic: Literal["mean", "sd"] = "mean") -> float:
@@ -61,9 +64,9 @@ def study_bars(entries: list[Entry], title: str) -> Figure:
 
 @figure_style()
 def subject_bars(entry: Entry) -> Figure:
-    """A bar chart of each subject's accuracy and balanced accuracy."""
+    """A bar chart of each subject's accuracy, balanced accuracy and baseline."""
     figure = Figure(figsize=(10, 2.8))
-    names = {"accuracy": "accuracy", "balanced_accuracy": "balanced accuracy"}
+    names = {"accuracy": "accuracy", "balanced_accuracy": "balanced accuracy", "majority_accuracy": "majority baseline"}
     series = {
         name: {subject: (100 * measured(own, key), 0.0) for subject, own in entry["subjects"].items()}
         | {"mean, SD": (100 * measured(entry["mean"], key), 100 * (entry["sd"][key] or 0))}
@@ -72,47 +75,73 @@ def subject_bars(entry: Entry) -> Figure:
     axes = figure.subplots()
     _grouped_bars(axes, list(series["accuracy"]), series)
     axes.set_ylim(0, 100)
-    figure.legend(loc="outside upper right", ncols=2)
+    figure.legend(loc="outside upper right", ncols=3)
     return figure
+
+
+def draw_confusion(axes: Axes, matrix: ArrayLike, modes: list[str], title: str) -> None:
+    """Draw counts or shares, with a row for each true mode, as percentages of their rows."""
+    counts = np.array(matrix, float)
+    shares = 100 * counts / counts.sum(axis=1, keepdims=True).clip(1e-9)
+    axes.pcolormesh(range(len(modes)), range(len(modes)), shares, cmap="Blues", vmin=0, vmax=100)
+    for (row, column), share in np.ndenumerate(shares) if len(modes) <= 12 else ():
+        axes.text(
+            column, row, f"{share:.1f}", ha="center", va="center", color="white" if share > 55 else "black", size=8
+        )
+    axes.invert_yaxis()
+    axes.set_xticks(range(len(modes)), modes, rotation=30, ha="right")
+    axes.set_yticks(range(len(modes)), modes)
+    axes.set(title=title, xlabel="decided (% of the true mode)", ylabel="true")
 
 
 @figure_style()
 def confusions(entry: Entry) -> Figure:
-    """Two confusion matrices: of all rounds, and of each subject's best."""
-    figure, modes = Figure(figsize=(10, 4.3)), entry["modes"]
-    panels = {"All rounds": entry["confusion"], "Each subject's best round (optimistic)": entry["best_round_confusion"]}
-    for axes, (title, matrix) in zip(figure.subplots(1, 2), panels.items(), strict=True):
-        counts = np.array(matrix)
-        shares = 100 * counts / counts.sum(axis=1, keepdims=True).clip(1)
-        axes.pcolormesh(range(len(modes)), range(len(modes)), shares, cmap="Blues", vmin=0, vmax=100)
-        for (row, column), share in np.ndenumerate(shares) if len(modes) <= 12 else ():
-            colour = "white" if share > 55 else "black"
-            axes.text(column, row, f"{share:.1f}", ha="center", va="center", color=colour, size=8)
-        axes.invert_yaxis()
-        axes.set_xticks(range(len(modes)), modes, rotation=30, ha="right")
-        axes.set_yticks(range(len(modes)), modes)
-        axes.set(title=title, xlabel="decided (% of the true mode)", ylabel="true")
+    """Two confusion matrices: of all rounds, and the mean of each subject's best."""
+    figure = Figure(figsize=(10, 4.3))
+    left, right = figure.subplots(1, 2)
+    draw_confusion(left, entry["confusion"], entry["modes"], "All rounds")
+    draw_confusion(
+        right, entry["mean_best_confusion"], entry["modes"], "Mean of each subject's best round (optimistic)"
+    )
     return figure
 
 
 @figure_style()
 def costs(entries: list[Entry]) -> Figure:
-    """Accuracy against sensor count and, where it was measured, against latency."""
-    timed = all(each["latency_us"] for each in entries)
-    figure = Figure(figsize=(10, 3.4))
-    panels = figure.subplots(1, 1 + timed, squeeze=False, sharey=True)[0]
-    for model in dict.fromkeys(each["model"] for each in entries):
-        own = [each for each in entries if each["model"] == model]
-        counts, accuracies = np.array([(len(each["sensors"]), _percent(each)) for each in own]).T
-        panels[0].scatter(counts, accuracies, s=16, alpha=0.6, label=model)
-        panels[0].plot(np.unique(counts), [accuracies[counts == count].max() for count in np.unique(counts)], lw=1)
-        if timed:
-            panels[1].scatter([us["paced"] for each in own if (us := each["latency_us"])], accuracies, s=16, alpha=0.6)
-            panels[1].set_xlabel("inference at the real pace (µs)")
-    panels[0].set(xlabel="sensors (the line joins the best)", ylabel="accuracy (%)")
-    panels[0].xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.legend(loc="outside upper right", ncols=6)
+    """Accuracy against sensor count and, where it was measured, against latency. The points that matter are named."""
+    panels: dict[str, list[float]] = {"sensors": [len(each["sensors"]) for each in entries]}
+    if all(each["latency_us"] for each in entries):
+        panels["inference at the real pace (µs)"] = [us["paced"] for each in entries if (us := each["latency_us"])]
+    heights = np.array([100 * each["compared_accuracy"] for each in entries])
+    models = np.array([each["model"] for each in entries])
+    figure = Figure(figsize=(10, 3.2 * len(panels)))
+    for axes, (label, places) in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels.items(), strict=True):
+        cost = np.array(places)
+        for model in dict.fromkeys(models):
+            axes.scatter(cost[models == model], heights[models == model], s=18, alpha=0.7, label=model)
+        named = [at for at in range(len(entries)) if not ((cost <= cost[at]) & (heights > heights[at])).any()]
+        named = list(range(len(entries))) if len(entries) <= _MOST_NAMED else named[-_MOST_NAMED:]
+        name_points(axes, [(cost[at], heights[at], entries[at]["name"]) for at in named])
+        axes.set(xlabel=label, ylabel="accuracy (%)")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    title = None if len(entries) <= _MOST_NAMED else "Named: those that nothing as cheap beats"
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=6, title=title, alignment="left")
     return figure
+
+
+def name_points(axes: Axes, points: Sequence[tuple[float, float, str]]) -> None:
+    """Write each point's name in a column to the right of the axes, with a line to it, so that no two overlap."""
+    ordered = sorted(points, key=lambda point: -point[1])
+    for at, (x, y, name) in enumerate(ordered):
+        axes.annotate(
+            textwrap.shorten(name.replace("+", " + "), 70, placeholder=" …").replace(" + ", "+"),
+            (x, y),
+            xytext=(1.03, 1 - (at + 0.5) / max(len(ordered), 6)),
+            textcoords="axes fraction",
+            va="center",
+            size=8,
+            arrowprops={"arrowstyle": "-", "lw": 0.5, "color": "#9aa1a8", "relpos": (0, 0.5), "shrinkB": 3},
+        )
 
 
 @figure_style()

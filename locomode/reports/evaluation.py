@@ -4,10 +4,10 @@ from pathlib import Path
 
 import yaml
 
-from locomode.reports import charts, placement
+from locomode.reports import charts, paper, placement
 from locomode.reports.page import write_page
-from locomode.reports.summary_format import Summary
-from locomode.reports.timeline import timelines
+from locomode.reports.summary_format import Summary, Timeline
+from locomode.reports.timeline import Spans, timelines
 
 _MOST_TIMELINES = 12
 
@@ -16,17 +16,23 @@ def write_report(path: Path, summary: Summary) -> None:
     """Write the self-contained page of an evaluation or a sweep."""
     entries = {each["name"]: each for each in summary["configurations"]}
     best = entries[summary["best"]]
-    strips = [
-        (f"{t['subject']}, {t['trial']}", t["true"], t["decided"]) for t in summary["timelines"][:_MOST_TIMELINES]
-    ]
+    strips, worst = list(map(_strip, summary.get("timelines", [])[:_MOST_TIMELINES])), summary.get("worst_trial")
+    order = list(paper.FIGURES) if "paper" in summary else []
     write_page(
         path,
         "study.html",
         summary=summary,
         entries=entries,
         best=best,
+        studies=sorted(summary["studies"], key=lambda each: [*order, each["title"]].index(each["title"])),
         charts=charts,
+        paper=paper,
+        worst=timelines([_strip(worst)], best["modes"]) if worst else None,
         placement_charts=placement,
         timeline=timelines(strips, best["modes"]) if strips else None,
         config=yaml.safe_dump(summary["config"], sort_keys=False, allow_unicode=True, default_flow_style=None),
     )
+
+
+def _strip(trial: Timeline) -> tuple[str, Spans, Spans]:
+    return f"{trial['subject']}, {trial['trial']}", trial["true"], trial["decided"]

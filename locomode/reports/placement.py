@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from locomode.reports.body_map import draw_body
+from locomode.reports.charts import name_points
 from locomode.reports.page import figure_style
 from locomode.reports.summary_format import PlacementEntry
 
@@ -29,6 +30,9 @@ def by_count(placement: PlacementEntry) -> Figure:
     sizes = [each["count"] for each in chosen]
     axes.plot(sizes, [_percent(each["search"]) for each in chosen], "o-", label="the best in the search")
     axes.plot(sizes, [_percent(each["reserved"]) for each in chosen], "o-", label="the same sets on reserved data")
+    name_points(
+        axes, [(each["count"], 100 * each["search"], "+".join(each["sensors"])) for each in chosen[:MOST_BODIES]]
+    )
     axes.set(xlabel="sensors", ylabel=f"{placement['measure'].replace('_', ' ')} (%)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(axis="y", alpha=0.3)

@@ -51,13 +51,18 @@ class Entry(ModelColumns):
     channels: list[str]
     rate_hz: float
     studies: dict[str, dict[str, str]]  # its level of each factor, in each study
+    split: str
+    variant: str  # how its split or task differs from the sweep's own, or ""
+    model_settings: dict[str, Any]
     mean: Measures
+    compared_accuracy: float  # over `Ranking.compared_on`
     sd: Measures
     ci95: dict[str, Interval]
     subjects: dict[str, Measures]
     modes: list[str]
     confusion: list[list[int]]
     best_round_confusion: list[list[int]]
+    mean_best_confusion: list[list[float]]  # of each subject's best round as shares, averaged over the subjects
     transitions: list[TransitionRow]
     trade_off: list[Measures]
     personalisation: dict[str, list[Measures]]
@@ -81,6 +86,7 @@ class FactorTest(TypedDict):
     """Whether one factor's levels differ. Where there is no ANOVA, `note` says why."""
 
     factor: NotRequired[str]
+    model: NotRequired[str]  # the one that it is about
     subjects: int
     anova: NotRequired[dict[str, float]]
     note: NotRequired[str]
@@ -94,6 +100,7 @@ class StudyEntry(TypedDict):
     best: str
     smallest_near_best: str
     tests: list[FactorTest]
+    further_tests: list[FactorTest]
 
 
 class PublishedRow(TypedDict):
@@ -103,6 +110,9 @@ class PublishedRow(TypedDict):
     published: float
     ours: float
     any_model: bool
+    where: str
+    in_table: float | None
+    by_split: dict[str, float]
 
 
 class ChosenSet(TypedDict):
@@ -154,10 +164,13 @@ class Ranking(TypedDict):
     mean: Measures
     sd: Measures
     smallest_near_best: str
+    compared_on: list[str]  # the subjects that all ranked configurations have
+    not_compared: list[str]  # those that only some have
     configurations: list[Entry]
     studies: list[StudyEntry]
     published: list[PublishedRow]
-    timelines: list[Timeline]
+    timelines: NotRequired[list[Timeline]]
+    worst_trial: NotRequired[Timeline | None]
 
 
 class Summary(Ranking):
@@ -168,6 +181,9 @@ class Summary(Ranking):
     split: dict[str, str]
     rounds: int
     placement: NotRequired[PlacementEntry]
+    paper: NotRequired[dict[str, list[str]]]  # `absent_subjects`, where the sweep is the paper's
+    unfinished: NotRequired[dict[str, int]]  # `trainings` and how many are `done`, of a run that is not at its end
+    jobs: NotRequired[list[str]]  # what differed between those of a multirun
     failures: list[FailureEntry]
     skipped_trials: list[str]
     data_faults: dict[str, str]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -13,29 +14,31 @@ import hydra
 import yaml
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException, InstantiationException, MissingConfigException, OverrideParseException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from locomode.support.config_folder import CONFIG_FOLDER
+from locomode.support.config_folder import CONFIG_FOLDER, choices
+from locomode.support.user_code import users_traceback
 from locomode_deploy.errors import LocomodeError
 
 Config = dict[str, Any]  # as Hydra composed it; only `jobs` reads one, and passes typed settings down
+KeyPath = tuple[Any, ...]  # of a value in a config
 Built = TypeVar("Built")
 
 _PATH_KEYS = ("out", "init", "data.root")
 _OPEN_MAPPING = re.compile(
-    r"(data\.(columns|units|labels|sensors|rate|pattern|formats)|sweep\.subsets_of|features\.facts)[.=]"
+    r"(data\.(columns|units|labels|sensors|rate|pattern|formats)|sweep\.subsets_of|features\.facts)[.=]|trainer\."
 )
+_OPEN_FROM_PYTHON = re.compile(r"(executor\.parameters|sweep\.(studies|model_settings))\.")
 
 
 def prepare(overrides: Sequence[str], multirun: bool = False) -> list[str]:
     """Overrides in Hydra's grammar, from the simpler one that users may write: unquoted paths, and no `+` for
     mappings.
     """
-    keys = {override.partition("=")[0] for override in overrides}
-    # A length in milliseconds must also replace an experiment's length in samples.
-    prepared = ["window.samples=null"] if "window.ms" in keys and "window.samples" not in keys else []
+    prepared = []
     for override in overrides:
         key, _, value = override.partition("=")
         is_plain = value not in ("", "null") and value[0] not in "'\"" and "${" not in value
@@ -47,24 +50,87 @@ def prepare(overrides: Sequence[str], multirun: bool = False) -> list[str]:
     return prepared
 
 
-def compose(name: str, overrides: Sequence[str]) -> Config:
-    """The resolved config of a command. Inside a Hydra job, that job's search path is used."""
-    with plain_errors():
-        if GlobalHydra.instance().is_initialized():
-            return resolve(hydra.compose(name, list(overrides)))
-        with hydra.initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
-            return resolve(hydra.compose(name, list(overrides)))
+def compose(
+    name: str, overrides: Sequence[str], folders: Sequence[Path] = (), values: Sequence[tuple[KeyPath, Any]] = ()
+) -> Config:
+    """The resolved config of a command. `folders` hold more configs, and `values` are set after the overrides."""
+    search = ",".join(QuotedString(f"file://{folder}", Quote.single).with_quotes() for folder in folders)
+    with plain_errors(), _own_hydra():
+        config = hydra.compose(name, [*overrides, *[f"hydra.searchpath=[{search}]"] * bool(folders)])
+        for path, value in values:
+            _set(config, path, value)
+        return _resolve(name, config)
 
 
-def resolve(config: DictConfig) -> Config:
-    """A composed config as plain data, with its interpolations filled in. Refuses one that lacks a group."""
+def callers_folders() -> list[Path]:
+    """The config folders of the Hydra app that is running, if any, which may hold configs for locomode."""
+    sources = GlobalHydra.instance().config_loader().get_sources() if GlobalHydra.instance().is_initialized() else []
+    folders = [Path(each.path) for each in sources if each.scheme() == "file"]
+    return [folder for folder in folders if folder.is_dir() and folder.resolve() != CONFIG_FOLDER]
+
+
+def options(group: str, folders: Sequence[Path] = ()) -> list[str]:
+    """The names of a group's configs, the shipped ones and those in `folders`."""
+    return [*choices(group), *(path.stem for folder in folders for path in folder.glob(f"{group}/*.yaml"))]
+
+
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    """Hydra is a singleton, so a caller's own is put aside for the block."""
+    theirs, base = GlobalHydra.instance().hydra, hydra.version.getbase()
+    name = JobRuntime().conf.get("name", "app")
+    GlobalHydra.instance().clear()
+    try:
+        with hydra.initialize_config_dir(str(CONFIG_FOLDER), job_name=name, version_base="1.3"):
+            yield
+    finally:
+        GlobalHydra.instance().clear()
+        if theirs is not None:
+            GlobalHydra.instance().initialize(theirs)
+            hydra.version.setbase(str(base) if base else None)
+
+
+def _set(config: DictConfig, path: KeyPath, value: Any) -> None:
+    key, node = ".".join(map(str, path)), config
+    is_open = _OPEN_MAPPING.match(f"{key}=") or _OPEN_FROM_PYTHON.match(key)
+    with open_dict(config):
+        for at, part in enumerate(path):
+            if part not in node.keys() and not is_open:  # noqa: SIM118 (`in` is false for a key that is not yet set)
+                raise LocomodeError(unknown_key(key))
+            if at == len(path) - 1:
+                node[part] = value
+            elif OmegaConf.is_missing(node, part) or not isinstance(node.get(part), DictConfig):
+                if not is_open:
+                    raise LocomodeError(unknown_key(key))
+                node[part] = {}
+            node = node[part] if at < len(path) - 1 else node
+
+
+def _resolve(name: str, config: DictConfig) -> Config:
+    """A composed config as plain data, with its interpolations filled in. Refuses a key that nothing reads."""
     resolved: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     for key in ("data", "sensors", "model", "split", "task", "window", "features", "decision", "augment", "trainer"):
         if not isinstance(resolved.get(key), dict):
             raise LocomodeError(f"{key} is a group of settings; set one of them, as in {key}.NAME=VALUE")
     if not isinstance(resolved["out"], str) or not resolved["out"]:
         raise LocomodeError("out must name a folder, as in out=runs/first")
+    unread = [str(key) for key in resolved if key not in _top_keys(name)]
+    unread += [f"sensors.{key}" for key in resolved["sensors"] if key not in ("use", "velocity")]
+    written = OmegaConf.to_yaml(config) if unread else ""
+    for key in unread:
+        if not re.search(rf"\$\{{[^}}]*\b{re.escape(key)}\b", written):  # another value may be made from it
+            raise LocomodeError(unknown_key(key))
     return resolved
+
+
+@cache
+def _top_keys(name: str) -> frozenset[str]:
+    """Those of a command's own file, of the files that it builds on, and its groups."""
+    own = yaml.safe_load((CONFIG_FOLDER / f"{name}.yaml").read_text())
+    keys = {*own, "studies"}  # an experiment brings these for `sweep`
+    for each in own["defaults"]:
+        keys |= set(each) if isinstance(each, dict) else _top_keys(each) if each != "_self_" else set()
+    return frozenset(keys)
 
 
 def build(node: Config, kind: type | None = None) -> Any:
@@ -73,9 +139,38 @@ def build(node: Config, kind: type | None = None) -> Any:
         return kind(**node) if kind else hydra.utils.instantiate(node, _convert_="all")
     except (InstantiationException, TypeError) as error:
         cause = error.__cause__ or error
+        while isinstance(cause, ImportError | InstantiationException) and cause.__cause__:  # Hydra wraps it twice
+            cause = cause.__cause__
         if isinstance(cause, LocomodeError):
             raise cause from None
-        raise LocomodeError(f"cannot use these settings: {str(cause).splitlines()[0]}") from error
+        raise LocomodeError(cannot_build(cause, users_traceback(error) is not None)) from error
+
+
+def cannot_build(cause: BaseException, in_users_code: bool = False) -> str:
+    """Why an object could not be made from its settings, in one line."""
+    line = next(iter(str(cause).splitlines()), "")
+    if in_users_code:
+        return f"your code failed: {type(cause).__name__}: {line}"
+    if isinstance(cause, ModuleNotFoundError) and cause.name:
+        return f"{line}; install it, or put it in the working folder or beside the configs of --config-dir"
+    if "tensorboard" in line.lower():
+        return "this needs the 'tensorboard' extra. In the locomode checkout, run: pip install '.[tensorboard]'"
+    unexpected = re.search("unexpected keyword argument '(.+?)'", line)
+    return unknown_key(unexpected[1]) if unexpected else f"cannot use these settings: {line}"
+
+
+def unknown_key(key: str) -> str:
+    """The message for a key that nothing reads, with the nearest one that is read."""
+    known, last = _known_keys(), key.rpartition(".")[2]
+    by_last = {each.rpartition(".")[2]: each for each in reversed(known)}
+    close = (
+        [by_last[last]]
+        if by_last.get(last, key) != key and key not in known
+        else difflib.get_close_matches(key, known, n=1, cutoff=0.75)
+    )
+    close = close or [by_last[each] for each in difflib.get_close_matches(last, by_last, n=1)]
+    hint = f"did you mean {close[0]}?" if close and close[0] != key else "it does not apply here;"
+    return f"unknown key '{key}'; {hint} Add --cfg job to list the keys."
 
 
 @dataclass(frozen=True)
@@ -113,9 +208,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OverrideParseException):
         return f"cannot read '{error.override}'; write KEY=VALUE, with quotes around a value that has special signs"
     if unknown := re.match(r"Could not override '(.+?)'", first_line):
-        close = difflib.get_close_matches(unknown[1], _known_keys(), n=1)
-        hint = f"did you mean {close[0]}?" if close and close[0] != unknown[1] else "it does not apply here;"
-        return f"unknown key '{unknown[1]}'; {hint} Add --cfg job to list the keys."
+        return unknown_key(unknown[1])
     if first_line.startswith("Ambiguous value"):
         return f"{first_line}; write a list as [a,b], or add --multirun"
     return " ".join(str(error).split()[:60]) if isinstance(error, yaml.YAMLError) else first_line

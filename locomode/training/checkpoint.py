@@ -73,5 +73,7 @@ class Checkpoint:
             classifier = Classifier(self.spec.window, self.velocity, self.spec.modes, partial(network, **self.network))
             classifier.load_state_dict(self.weights)
         except (RuntimeError, TypeError, ValueError) as error:
-            raise LocomodeError(f"the checkpoint's weights do not fit its {self.model} network; {_CURE}") from error
+            raise LocomodeError(
+                f"the checkpoint's weights do not fit the {self.model} network; if it is your own, add model=ITS_CONFIG"
+            ) from error
         return classifier.eval()

@@ -20,10 +20,11 @@ Model = TypeVar("Model", bound=Fitted)
 
 
 class Round(NamedTuple):
-    """One training: the windows that it may learn from, and its seed."""
+    """One training: the windows that it may learn from, its seed, and those that it is only validated on."""
 
     training: Mask
     seed: int
+    validation: Mask | None = None
 
 
 @dataclass(kw_only=True)

@@ -1,6 +1,7 @@
 """What the ways of training a network have in common."""
 
 import time
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +14,10 @@ from torch import Tensor
 
 from locomode.models.classifier import Classifier
 from locomode.models.layers import Network
+from locomode.support.config import cannot_build
+from locomode.support.user_code import users_traceback
 from locomode.training.checkpoint import CHECKPOINT, Checkpoint
+from locomode.training.course import Course, Optimisation, scored_batches
 from locomode.training.learner import Learner, Round
 from locomode.training.setup import Setup
 from locomode.windows.window_set import Mask, WindowSet
@@ -47,15 +51,38 @@ class NetworkLearner(Learner[Classifier]):
     def check(self, spec: WindowSpec, setup: Setup) -> None:
         if setup.features.facts or setup.features.on_node:
             raise LocomodeError(f"features.facts and features.on_node are not for {self.name}; try model=forest")
-        self.untrained(spec, ("a", "b"), setup)
+        try:
+            self.untrained(spec, ("a", "b"), setup)
+        except TypeError as error:
+            raise LocomodeError(cannot_build(error, users_traceback(error) is not None)) from error
+
+    @abstractmethod
+    def course(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup, adapting: bool) -> Course:
+        """The training batches of a round."""
+
+    @abstractmethod
+    def optimisation(self, mode_weights: Tensor, adapting: bool, fused: bool) -> Optimisation:
+        """The loss and the optimiser. `fused` allows the processor's fused Adam."""
+
+    def train(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup, adapting: bool) -> Classifier:
+        """Train a model in place, under Lightning."""
+        from locomode.training import lightning  # takes seconds, and stacked training does without it
+
+        course = self.course(classifier, windows, one, setup, adapting)
+        optimisation = self.optimisation(self.mode_weights(windows, one.training), adapting, setup.trainer.on_processor)
+        validation = [] if one.validation is None else scored_batches(windows, one.validation, classifier.streaming)
+        return lightning.run(classifier, course, optimisation, validation, setup)
 
     def step_seconds(self, windows: WindowSet, setup: Setup, round_count: int) -> float:
         """The processor time of one step, from a short fit and a longer one, whose difference leaves the set-up out."""
-        rounds = [Round(np.ones(len(windows), bool), seed) for seed in range(round_count)]
+        everything = np.ones(len(windows), bool)
+        rounds = [
+            Round(everything, seed, everything if setup.validation_share else None) for seed in range(round_count)
+        ]
 
         def fit(steps: int) -> float:
             started = time.process_time()
-            self.fit_rounds(windows, rounds, replace(setup, max_steps=steps))
+            self.fit_rounds(windows, rounds, replace(setup, max_steps=steps, pilot=True))
             return time.process_time() - started
 
         few, many = _TIMED_STEPS

@@ -13,11 +13,11 @@ from locomode.training.checkpoint import Checkpoint
 from locomode.training.learner import Learner, Round, absent_modes
 from locomode.training.profiling import learn_profile
 from locomode.training.setup import Setup
-from locomode.training.tuning import DecisionSettings, calibrate, choose_filter, validation_split
+from locomode.training.tuning import DecisionSettings, calibrate, choose_filter, spare_trials, validation_split
 from locomode.windows.settings import WindowSettings
 from locomode.windows.splits import Split, derive_seed
 from locomode.windows.tasks import Task
-from locomode.windows.window_set import WindowSet
+from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.inference.filter import DecisionFilter
 from locomode_deploy.inference.input_profile import InputProfile
@@ -31,6 +31,7 @@ class Origins(NamedTuple):
     learner: str
     split: str
     task: str
+    code: str = ""  # a hash of the user's own source among them
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ class TrainingSettings:
     setup: Setup
     seed: int
     origins: Origins
+    label: str  # of the model, in tables
+    option: str = ""  # the name of the model's config, which tells it from others of its label
+    variant: str = ""  # how its split or task differs from those of the sweep that it is in
 
     def __post_init__(self) -> None:
         require_between("seed", self.seed, 0, 2**32 - 1, int)
@@ -70,6 +74,7 @@ class Recipe:
         self.learner, self.split, self.task = settings.learner, settings.split, settings.task
         self.window, self.decision, self.seed = settings.window, settings.decision, settings.seed
         self.setup = replace(settings.setup, velocity=settings.setup.velocity and bool(angle_columns(channels)))
+        self.label, self.option, self.variant = settings.label, settings.option, settings.variant
         self._origins = settings.origins
         self.learner.check(WindowSpec(self.channels, 200, 3, 1), self.setup)
         if self.window.bias_samples and self.setup.augment.sensor_dropout:
@@ -90,6 +95,15 @@ class Recipe:
     def model_identity(self) -> str:
         """JSON of the learner's own settings."""
         return self._origins.learner
+
+    def round_on(self, windows: WindowSet, available: Mask, seed: int) -> Round:
+        """A training on these windows, less the whole trials that `validation_share` holds out."""
+        if not self.setup.validation_share or not self.learner.adapts:
+            return Round(available, seed)
+        validation = spare_trials(windows, available, self.setup.validation_share, derive_seed(seed, "validation"))
+        if not validation.any():
+            raise LocomodeError("no training trial can be spared for validation_share; record more, or leave it out")
+        return Round(available & ~validation, seed, validation)
 
     def at_precision(self, precision: str) -> "Recipe":
         """A copy that trains in this number format. Refuses one that this processor lacks."""
@@ -127,10 +141,9 @@ class Recipe:
             return trained
         return replace(trained, inputs=learn_profile(windows, one.training, one.seed))
 
-    def fit(self, windows: WindowSet, rounds: Sequence[Round], stacked: bool = True) -> list[Trained]:
-        """A trained and tuned model for each round. With `stacked`, rounds may be trained as one batched model."""
-        plain = self.decision.over(FilterSettings())
-        DecisionFilter(plain, windows.modes, windows.spec.hop_s)  # refuses an unknown mode before training
+    def require_trainable(self, windows: WindowSet, rounds: Sequence[Round]) -> None:
+        """Refuse data that has too few modes, or lacks one that the settings or the test data name."""
+        DecisionFilter(self.decision.over(FilterSettings()), windows.modes, windows.spec.hop_s)
         if len(windows.modes) < 2:
             raise LocomodeError(f"the data has only one mode, {windows.modes[0]}; a model needs at least two")
         for one in rounds:
@@ -139,6 +152,11 @@ class Recipe:
                     f"the training data has no whole window of {', '.join(absent)}, which the recordings name; "
                     "add trials with it, use another split, or leave the label out with data.labels"
                 )
+
+    def fit(self, windows: WindowSet, rounds: Sequence[Round], stacked: bool = True) -> list[Trained]:
+        """A trained and tuned model for each round. With `stacked`, rounds may be trained as one batched model."""
+        plain = self.decision.over(FilterSettings())
+        self.require_trainable(windows, rounds)
         if self.decision.filter:
             return [self._fit_and_tune(windows, one) for one in rounds]
         if stacked:
@@ -148,7 +166,8 @@ class Recipe:
     def _fit_and_tune(self, windows: WindowSet, one: Round) -> Trained:
         """Tune on a pilot model that has not seen the validation data, then train on all of it."""
         validation = validation_split(windows, one.training, self.decision.validation_share, one.seed)
-        pilot = self.learner.fit(windows, Round(one.training & ~validation, derive_seed(one.seed)), self.setup)
+        part = Round(one.training & ~validation, derive_seed(one.seed), one.validation)
+        pilot = self.learner.fit(windows, part, replace(self.setup, pilot=True))
         calibrate(pilot, windows, validation)
         settings = choose_filter(pilot, windows, validation, self.decision)
         classifier = self.learner.fit(windows, one, self.setup, pilot)

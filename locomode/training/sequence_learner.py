@@ -1,6 +1,7 @@
 """Training on sequences that run through the transitions, for networks with a memory."""
 
 import copy
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +11,16 @@ import torch
 
 from locomode.models.classifier import Classifier
 from locomode.training.augment import Augmenter
-from locomode.training.averaging import WeightAverage
+from locomode.training.course import Batch, Course, Optimisation
 from locomode.training.learner import Round
-from locomode.training.loss import IGNORED, weighted_loss
+from locomode.training.loss import IGNORED
 from locomode.training.network_learner import NetworkLearner
 from locomode.training.setup import Setup
 from locomode.windows.window_set import WindowSet
+from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_between
+
+_CHECKS = 20  # points of the learning curve in one epoch
 
 
 @dataclass(kw_only=True)
@@ -45,40 +49,42 @@ class SequenceLearner(NetworkLearner):
 
     def fit(self, windows: WindowSet, one: Round, setup: Setup, pilot: Classifier | None = None) -> Classifier:
         classifier = copy.deepcopy(pilot) if pilot else self.initial(windows, one, setup)
-        return self._train(classifier, windows, one, setup, self.steps, self.lr)
+        return self.train(classifier, windows, one, setup, adapting=False)
 
     def adapt(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
-        adapted = self._train(copy.deepcopy(classifier), windows, one, setup, self.adapt_steps, self.adapt_lr)
+        adapted = self.train(copy.deepcopy(classifier), windows, one, setup, adapting=True)
         # A minute of data has one example of each transition. Going only part of the way keeps what was known.
         with torch.no_grad():
             for new, old in zip(adapted.parameters(), classifier.parameters(), strict=True):
                 new.lerp_(old, 1 - self.adapt_share)
         return adapted
 
-    def _train(
-        self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup, steps: int, lr: float
-    ) -> Classifier:
-        from locomode.training import lightning  # takes seconds to import
-
+    def course(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup, adapting: bool) -> Course:
         torch.manual_seed(one.seed)
         targets = np.where(one.training, windows.targets_through_transitions(self.switch_at), IGNORED)
         examples, random = np.flatnonzero(targets != IGNORED), np.random.default_rng(one.seed)
         augmenter = Augmenter(windows, classifier.inputs, setup.augment, one.seed)
         length = max(1, round(self.sequence_s / windows.spec.hop_s))
 
-        def batches() -> Iterator[lightning.Batch]:
+        def batches() -> Iterator[Batch]:
             # Every sequence begins from the zero state, so the model also learns how to start.
             while True:
                 values, rows = augmenter.draw(random.choice(examples, self.batch_size), length)
                 yield values, torch.from_numpy(np.where(rows < 0, IGNORED, targets[rows]))
 
-        def optimisers(model: Classifier) -> dict[str, Any]:
+        steps = self.adapt_steps if adapting else self.steps
+        return Course(batches(), steps, 1, check_every=max(steps // _CHECKS, 1))
+
+    def optimisation(self, mode_weights: torch.Tensor, adapting: bool, fused: bool) -> Optimisation:
+        lr = self.adapt_lr if adapting else self.lr
+
+        def optimisers(model: Classifier, steps: float) -> dict[str, Any]:
+            if math.isinf(steps):
+                raise LocomodeError(
+                    f"the learning rate of {self.name} follows one cycle, which needs an end; set max_steps"
+                )
             adam = torch.optim.AdamW(model.parameters(), lr, weight_decay=self.weight_decay)
-            schedule = torch.optim.lr_scheduler.OneCycleLR(adam, lr, total_steps=max(steps, 20), pct_start=0.15)
+            schedule = torch.optim.lr_scheduler.OneCycleLR(adam, lr, total_steps=max(int(steps), 20), pct_start=0.15)
             return {"optimizer": adam, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
-        weights = self.mode_weights(windows, one.training)
-        module = lightning.ModeModule(
-            classifier, lambda logits, batch: weighted_loss(logits, batch[1], weights, self.label_smoothing), optimisers
-        )
-        return lightning.run(module, batches(), steps, 1, setup, WeightAverage(steps, 0), gradient_clip_val=1.0)
+        return Optimisation(mode_weights, optimisers, self.label_smoothing, gradient_clip=1.0)

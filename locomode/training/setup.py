@@ -7,7 +7,9 @@ from locomode.support.config import Blueprint
 from locomode.training.augment import AugmentSettings
 from locomode.training.feature_settings import FeatureSettings
 from locomode.training.processor import has_bf16
+from locomode.training.record import FitRecord
 from locomode_deploy.errors import LocomodeError
+from locomode_deploy.limits import require_between
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,14 @@ class Setup:
     augment: AugmentSettings
     trainer: TrainerSettings
     precision: str
-    progress: bool = False
+    validation_share: float = 0.0
+    record: FitRecord | None = None  # of `train`, which also shows a progress bar
+    pilot: bool = False  # the fit only serves to tune the filter
     max_steps: int | None = None  # cuts training short, to time it
     features: FeatureSettings = field(default_factory=FeatureSettings)
 
     def __post_init__(self) -> None:
+        require_between("validation_share", self.validation_share, 0, 0.9)
         if self.precision not in ("auto", "fp32", "bf16"):
             raise LocomodeError(f"precision must be auto, fp32 or bf16, not {self.precision!r}")
         if self.precision == "bf16" and self.trainer.on_processor and not has_bf16():
@@ -40,7 +45,7 @@ class Setup:
     @property
     def plain(self) -> bool:
         """Whether training can do without Lightning and the augmenter, so that rounds may be stacked."""
-        return not self.augment.active and self.trainer.default
+        return not self.augment.active and self.trainer.default and not self.validation_share
 
     @property
     def bf16(self) -> bool:

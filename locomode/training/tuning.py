@@ -68,6 +68,17 @@ def validation_split(windows: WindowSet, training: Mask, share: float, seed: int
         validation = training & windows.mask([trial for trial in trials if trial.subject in chosen])
         if not absent_modes(windows, training & ~validation) and (validation & windows.pure).any():
             return validation
+    if (validation := spare_trials(windows, training, share, seed)).any():
+        return validation
+    raise LocomodeError(
+        "no training trial can be spared to tune the decision filter; record more trials, "
+        "or set decision.filter=false decision.steadiness=0.2"
+    )
+
+
+def spare_trials(windows: WindowSet, training: Mask, share: float, seed: int) -> Mask:
+    """Whole training trials, about `share` of them, that leave every mode among the rest. There may be none."""
+    trials = windows.trials_in(training)
     modes = {(trial.subject, trial.name): modes_in(trial.spans) for trial in trials}
     # A mode that only one trial has stays in training.
     alone = {mode for mode in windows.modes if sum(mode in each for each in modes.values()) == 1}
@@ -76,11 +87,6 @@ def validation_split(windows: WindowSet, training: Mask, share: float, seed: int
     except LocomodeError:
         spare = [key for key, each in modes.items() if each and not each & alone]
         drawn = set(spare[:1])
-    if not drawn:
-        raise LocomodeError(
-            "no training trial can be spared to tune the decision filter; record more trials, "
-            "or set decision.filter=false decision.steadiness=0.2"
-        )
     return training & windows.mask([trial for trial in trials if (trial.subject, trial.name) in drawn])
 
 

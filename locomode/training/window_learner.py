@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from locomode.models.classifier import Classifier
 from locomode.training.augment import Augmenter
 from locomode.training.averaging import WeightAverage
+from locomode.training.course import Batch, Course, Optimisation
 from locomode.training.learner import Round
-from locomode.training.loss import IGNORED, weighted_loss
+from locomode.training.loss import IGNORED
 from locomode.training.network_learner import NetworkLearner
 from locomode.training.setup import Setup
 from locomode.training.stacked import Plan, train_stacked
@@ -37,10 +38,10 @@ class WindowLearner(NetworkLearner):
         return self.epochs * math.ceil(examples / self.batch_size)
 
     def fit(self, windows: WindowSet, one: Round, setup: Setup, pilot: Classifier | None = None) -> Classifier:
-        return self._under_lightning(self.initial(windows, one, setup), windows, one, setup)
+        return self.train(self.initial(windows, one, setup), windows, one, setup, adapting=False)
 
     def adapt(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
-        return self._under_lightning(copy.deepcopy(classifier), windows, one, setup)
+        return self.train(copy.deepcopy(classifier), windows, one, setup, adapting=True)
 
     def fit_rounds(self, windows: WindowSet, rounds: Sequence[Round], setup: Setup) -> list[Classifier]:
         if not setup.plain:
@@ -62,22 +63,18 @@ class WindowLearner(NetworkLearner):
         while True:
             yield from np.concatenate([random.permutation(examples), padding]).reshape(-1, self.batch_size)
 
-    def _under_lightning(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
-        from locomode.training import lightning  # takes seconds, and stacked training does without it
-
+    def course(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup, adapting: bool) -> Course:
         augmenter = Augmenter(windows, classifier.inputs, setup.augment, one.seed) if setup.augment.active else None
 
-        def batches() -> Iterator[lightning.Batch]:
+        def batches() -> Iterator[Batch]:
             for rows in self._batches(windows, one):
                 values = augmenter.draw(rows, 1)[0][:, 0] if augmenter else torch.from_numpy(windows.values[rows])
                 yield values, torch.from_numpy(np.where(rows < 0, IGNORED, windows.mode[rows]))
 
-        weights = self.mode_weights(windows, one.training)
-        module = lightning.ModeModule(
-            classifier,
-            lambda logits, batch: weighted_loss(logits, batch[1], weights),
-            lambda model: torch.optim.Adam(model.parameters(), self.lr, fused=setup.trainer.on_processor),
-        )
-        epoch_steps = math.ceil((one.training & windows.pure).sum() / self.batch_size)
-        average = WeightAverage(epoch_steps * self.epochs, self.average_last)
-        return lightning.run(module, batches(), epoch_steps, self.epochs, setup, average)
+        return Course(batches(), math.ceil((one.training & windows.pure).sum() / self.batch_size), self.epochs)
+
+    def optimisation(self, mode_weights: torch.Tensor, adapting: bool, fused: bool) -> Optimisation:
+        def adam(model: Classifier, _: float) -> torch.optim.Adam:
+            return torch.optim.Adam(model.parameters(), self.lr, fused=fused)
+
+        return Optimisation(mode_weights, adam, average_last=self.average_last)

@@ -8,7 +8,7 @@ import numpy as np
 
 from locomode.data import Recording
 from locomode.data.labels import elapsed, run_starts
-from locomode.data.names import normalise_label
+from locomode.data.names import map_labels, normalise_label
 from locomode.data.recording import TRANSITION
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_between
@@ -49,3 +49,19 @@ class StairApproach(Task):
                     approach[begin:end] = time[begin:end] >= time[end] - self.seconds - 1e-9
         labels = np.where(approach, TOWARDS_STAIRS, np.where(old == WALK, WALK, "")).astype(object)
         return replace(recording, labels=labels)
+
+
+@dataclass(frozen=True)
+class SomeModes(Task):
+    """Tell apart some of the modes. The others, and transitions to or from them, become unlabelled."""
+
+    modes: Sequence[str]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.modes, list | tuple) or len(self.modes) < 2:
+            raise LocomodeError("task.modes must list at least two modes, such as [stand,walk]")
+        object.__setattr__(self, "modes", tuple(map(normalise_label, self.modes)))
+
+    def relabel(self, recording: Recording) -> Recording:
+        kept = map_labels(recording.labels, lambda label: label * set(self.modes).issuperset(label.split(TRANSITION)))
+        return replace(recording, labels=kept)

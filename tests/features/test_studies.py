@@ -7,7 +7,7 @@ import locomode
 from locomode import LocomodeError
 from locomode.evaluation.placement import worth
 from locomode.features.extractor import Extractor
-from locomode.support.config import compose, prepare
+from locomode.jobs.request import Request
 
 BRIEF = ("model=forest", "model.trees=5", "window.samples=10", "rounds=1", "executor.workers=1")
 
@@ -110,9 +110,9 @@ def test_harnode_scores_each_subject_of_one_pooled_model(imu_root, tmp_path):
 
 
 def test_an_override_applies_on_top_of_an_experiment():
-    config = compose(
-        "sweep", prepare(["experiment=air_digits", "data.root=x", "window.ms=400", "split=subjects", "model=tcn"])
-    )
+    config = Request(
+        "sweep", ("experiment=air_digits", "data.root=x", "window.ms=400", "split=subjects", "model=tcn")
+    ).config()
     assert (config["window"]["ms"], config["window"]["samples"], config["model"]["name"]) == (400, None, "tcn")
     assert config["sweep"]["studies"]["Classifiers"][""]["models"] == ["knn", "svm", "pso_svm"]
 

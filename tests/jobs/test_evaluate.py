@@ -141,6 +141,13 @@ def test_a_unit_that_breaks_is_reported_and_tried_again_next_time(csv_root, refe
     [
         ("data.subjects=[SIM01,AB99]", "unknown subject AB99"),
         ("round=3", "unknown key 'round'; did you mean rounds"),
+        ("+epochs=3", "unknown key 'epochs'; did you mean model.epochs"),
+        ("+sensors.used=[thigh_r]", "unknown key 'sensors.used'; did you mean sensors.use"),
+        ("+window.overlapp=0", "did you mean window.overlap"),
+        ("+model.network.hiden=3", "did you mean model.network.hidden"),
+        ("+init=run", "unknown key 'init'"),
+        ("features.average=3", "no model is a feature classifier"),
+        ("decision.delay_cost=1", "decision.filter is false"),
         ("rounds=0", "rounds must be"),
         ("model.epochs=many", "model.epochs must be"),
         ("model.network.depth=0", "model.network.depth must be"),
@@ -162,6 +169,32 @@ def test_personalisation_is_scored_against_minutes_of_data(csv_root, tmp_path):
         assert curve[2]["accuracy"] > curve[0]["accuracy"]
 
 
+def test_a_control_is_also_adapted_on_shuffled_labels(csv_root, tmp_path):
+    control = ("split=subjects", "rounds=1", "personalise=[2]", "shuffle_labels=true", "model.epochs=10")
+    for curve in evaluate(csv_root, tmp_path, *control)["configurations"][0]["personalisation"].values():
+        assert curve[-1]["balanced_accuracy"] < 0.3
+
+
+def test_the_report_answers_first_and_can_be_sorted_and_saved(reference):
+    summary = json.loads((reference / "summary.json").read_text())
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=require("chromium")).new_page()
+        page.goto((reference / "report.html").as_uri())
+        answer = page.locator("h1 + p").inner_text()
+        assert all(f"{100 * summary['mean'][key]:.2f}%" in answer for key in ("accuracy", "majority_accuracy"))
+        assert page.locator("nav a").all_inner_texts() == page.locator("h2").all_inner_texts()
+        table = page.locator("table").first
+        for reverse in (False, True):
+            table.get_by_role("button", name="balanced (%)").click()
+            *cells, _, _ = map(float, table.locator("tr > :nth-child(5)").all_inner_texts()[1:])
+            assert cells == sorted(cells, reverse=reverse)
+        with page.expect_download() as saved:
+            page.get_by_text("Save as SVG").first.click()
+        assert saved.value.suggested_filename.endswith(".svg") and "SIM01" in saved.value.path().read_text()
+        assert page.eval_on_selector_all(".scroll", "all => all.every(each => each.scrollWidth <= each.clientWidth)")
+    assert summary["worst_trial"]["accuracy"] <= min(each["accuracy"] for each in summary["timelines"])
+
+
 def test_users_names_stay_text_in_the_report_and_the_csv(own_root, tmp_path):
     hostile = "=1+1<img src=x onerror=alert(1)>$\\frac$"
     (own_root / "SIM01").rename(own_root / hostile)
@@ -176,8 +209,8 @@ def test_users_names_stay_text_in_the_report_and_the_csv(own_root, tmp_path):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)
         assert hostile in page.inner_text("body")
-        assert page.locator("script, img[src=x]").count() == 0
-        assert page.eval_on_selector_all("img", "all => all.map(each => each.naturalWidth > 0)") == [True] * 4
+        assert page.locator("img[src=x]").count() == 0 and page.locator("script").count() == 1  # its own
+        assert page.eval_on_selector_all("img", "all => all.map(each => each.naturalWidth > 0)") == [True] * 5
     assert requests == [address]
 
 

@@ -101,7 +101,11 @@ def as_hugadb(walk):
 def test_an_option_keeps_its_keys_and_their_defaults(words):
     name, *options = words.split()
     now = yaml.safe_load(command("locomode", name, *options, "--cfg", "job"))
-    assert_kept(released_config(name, *options), now, {"_target_", "warmup_s"})
+    released = released_config(name, *options)
+    if "sweep=paper" in options:  # its split was neither of the paper's, and its rate must not reach other models
+        assert now["split"]["_target_"].endswith("FixedWindows")
+        now["model"] |= now["sweep"]["model_settings"]["mlp"]
+    assert_kept(released, now, {"_target_", "warmup_s"})
 
 
 @pytest.mark.parametrize("option", WITH_TARGET)

@@ -55,7 +55,8 @@ def test_false_switches_equal_a_literal_reading_of_the_definition(seed):
     [
         ([(4.7, "up")], 0.2),
         ([(4.2, "up")], -0.3),
-        ([(2, "up")], -1),  # the search starts 1 s before
+        ([(3.5, "up")], -1),
+        ([(3.4, "up")], "unfollowed"),
         ([(4.6, "up"), (4.8, "walk"), (5, "up")], 0.5),  # the first run is too short
         ([(4.6, "up"), (4.85, "walk")], 0.1),
         ([(3.8, "up"), (4.4, "walk"), (5.5, "up")], 1),  # the first is over before the change
@@ -67,10 +68,17 @@ def test_delay(switches, delay):
     assert measures.delays(TIME, decided(*switches), MODES, [Change(4.5, "walk", "up")], 0.025) == [delay]
 
 
+def test_a_constant_output_has_no_delay():
+    changes = [Change(0.5, "up", "walk"), Change(3, "walk", "up"), Change(6, "up", "walk")]
+    found = measures.delay_summary(measures.delays(TIME, decided(), MODES, changes, 0.025))
+    assert found == {"median_delay_ms": None, "missed_changes": 1, "unfollowed_changes": 2}
+
+
 def test_summaries():
-    assert measures.delay_summary([0.1, None, 0.5, 0.2]) == {"median_delay_ms": 200, "missed_changes": 0.25}
-    assert measures.delay_summary([]) == {"median_delay_ms": None, "missed_changes": None}
+    assert list(measures.delay_summary([0.1, None, "unfollowed", 0.5, 0.2]).values()) == [200, 0.25, 1]
+    assert list(measures.delay_summary([]).values()) == [None, None, 0]
     counts = measures.confusion(np.array([0, 0, 0, 0, 1, 1]), np.array([0, 0, 0, 0, 1, 2]), 3)
+    assert measures.majority_accuracy(counts) == 4 / 6
     assert counts.tolist() == [[4, 0, 0], [0, 1, 1], [0, 0, 0]]
     assert (measures.accuracy(counts), measures.balanced_accuracy(counts)) == (5 / 6, 0.75)
     confidence, right = np.repeat([0.9, 0.5], 10), np.array([True] * 7 + [False] * 3 + [True, False] * 5)

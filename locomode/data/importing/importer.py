@@ -18,11 +18,12 @@ from locomode.data.importing.plan import Plan, plan_of
 from locomode.data.importing.questions import no_channel, refusal
 from locomode.data.importing.sensor_names import give_sensor, rename_sensors, tell_apart
 from locomode.data.importing.settings import CHANNEL_FORMS, ReadSettings
-from locomode.data.importing.sources import open_sources
+from locomode.data.importing.sources import open_sources, source_of
 from locomode.data.importing.streams import Log, Stream, mode_by_path, read_streams
 from locomode.data.importing.unit_checks import settle_units
 from locomode.data.recording import Recording
 from locomode.data.tables.header import NoHeader
+from locomode.data.tables.sheet import Sheet
 from locomode.data.tables.table import NoRows
 from locomode.data.tables.text_file import EmptyFile
 from locomode.data.units import NO_GRAVITY
@@ -46,6 +47,7 @@ class TrialFiles:
     chosen: bool = False  # the user listed the files, and did not just name a folder
     insist: bool = False  # `sensors` replace even the names that the files have
     alone: bool = True  # the settings are for this trial only, so each must take effect in it
+    sheet: Sheet | None = None  # in memory, in place of its one file
 
 
 class Imported(NamedTuple):
@@ -122,6 +124,8 @@ def _open(trial: TrialFiles, settings: ReadSettings, log: Log) -> tuple[list[Pla
 
 def _open_file(path: Path, trial: TrialFiles, settings: ReadSettings) -> tuple[list[Plan], LabelTrack | None]:
     """The plans of a file's tables, or else its spans of labels."""
+    if trial.sheet:
+        return [plan_of(source_of(trial.sheet, settings), settings)], None
     try:
         sources = [] if path.suffix.lower() == ".eaf" else open_sources(path, settings)
     except NoHeader:

@@ -87,6 +87,11 @@ def open_sources(path: Path, settings: ReadSettings) -> list[Source]:
     return sources
 
 
+def source_of(sheet: Sheet, settings: ReadSettings) -> Source:
+    """A table that is already in memory."""
+    return Source(sheet, _declaration_of(sheet, settings))
+
+
 def _weight(settings: ReadSettings, cell: str) -> int:
     """How much a cell suggests that its line is the header. A title may hold a word such as `x` or `sample`."""
     if own_meaning(cell) or settings.rename_used_by(cell) is not None:

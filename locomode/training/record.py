@@ -1,0 +1,37 @@
+"""What a single training leaves besides its model: a learning curve, and entries in the user's loggers."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+CURVE_COLUMNS = ("epoch", "step", "train_loss", "val_loss", "val_accuracy")
+
+
+@dataclass
+class FitRecord:
+    """Filled in by the final fit of `train`."""
+
+    folder: Path  # where Lightning's checkpoints go, unless the user says otherwise
+    settings: Mapping[str, Any]
+    curve: list[dict[str, float]] = field(default_factory=list)
+    loggers: list[Any] = field(default_factory=list)
+
+    def flat_settings(self) -> dict[str, Any]:
+        """By dotted key, with lists as text, which is what every logger takes."""
+        return dict(_leaves(self.settings, ""))
+
+    def log_final(self, measures: Mapping[str, object]) -> None:
+        """Give the loggers the scores on held-out data, as `test_accuracy` and so on."""
+        numbers = {f"test_{key}": value for key, value in measures.items() if isinstance(value, int | float)}
+        for logger in self.loggers if numbers else ():
+            logger.log_metrics(numbers, step=int(self.curve[-1]["step"]) if self.curve else 0)
+            logger.finalize("success")
+
+
+def _leaves(node: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in node.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value if isinstance(value, str | int | float) else str(value)
