@@ -22,7 +22,7 @@ def confidence_interval(values: ArrayLike, least: float = -math.inf, most: float
     if len(sample) < 2:
         return None
     half = stats.t.ppf(0.975, len(sample) - 1) * stats.sem(sample)
-    return [max(float(sample.mean() - half), least), min(float(sample.mean() + half), most)]
+    return [float(max(sample.mean() - half, least)), float(min(sample.mean() + half, most))]
 
 
 def compare(scores: pd.DataFrame) -> FactorTest:

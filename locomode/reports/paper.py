@@ -17,7 +17,7 @@ FIGURES = {
     "One-sided IK against goniometers": "Figs. 6 and 7",
     "IK with the thigh IMU": "Figs. 8 and 9",
     "Window length, IK with the thigh IMU": "Fig. 10",
-    "The text's protocol": "section III-C",
+    "The text's protocol": "sections III-C and V",
     "Published figures": "Figs. 5 and 8",
 }
 CONFUSION_STUDY = "IK with the thigh IMU"  # its groups are the three parts of Fig. S1
@@ -26,7 +26,7 @@ SPLITS = {"paper_scripts": "the scripts' split", "trials": "whole trials, a new 
 DIFFERENCES = (
     (
         "Split",
-        "The text repeats a random 7:3 split. The scripts draw overlapping windows once, for all rounds.",
+        "The text repeats a stratified, grouped 7:3 split. The scripts draw overlapping windows once, for all rounds.",
         "Both: one fixed draw of windows, which is not their very draw, and new whole trials each round",
     ),
     (

@@ -19,6 +19,4 @@ def test_the_examples_run(csv_root, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (CHECKOUT / "docs" / "python.md").read_text(), re.DOTALL)
     (tmp_path / "script.py").write_text("\n".join([*blocks, CHECK]))
     run("script.py", program=[sys.executable], cwd=tmp_path)
-    assert (tmp_path / "runs/linear/report.html").exists() and list(tmp_path.glob("runs/stopped/**/*.ckpt")) + list(
-        tmp_path.glob("logs/**/*.ckpt")
-    )
+    assert (tmp_path / "runs/linear/report.html").exists() and list(tmp_path.glob("logs/**/*.ckpt"))

@@ -182,7 +182,7 @@ def test_a_fact_about_a_subject_is_a_feature_and_the_wearers_goes_into_the_file(
         ("forest", "features.facts.foot={A:left,B:2}", "a number or a word"),
         ("forest", "features.facts.foot={A:1,B:2} data.subjects=[A,B]", "features.wearer"),
         ("forest", "features.on_node=true window.samples=55 window.overlap=0", "every second"),
-        ("mlp", "features.on_node=true", "not for mlp"),
+        ("mlp", "features.on_node=true", "no model is a feature classifier"),
     ],
 )
 def test_a_mistake_is_refused_before_any_training(imu_root, tmp_path, model, overrides, message):

@@ -113,7 +113,7 @@ def test_export_needs_no_onnxscript(csv_root, tmp_path):
     (tmp_path / "onnxscript.py").write_text("raise ImportError('not installed')")
     run("train", f"data.root={csv_root}", "model=lstm", "model.epochs=1", "out=run", cwd=tmp_path)
     files = {path.name for path in (tmp_path / "run").glob("[!.]*")}
-    assert files == {"model.onnx", "metrics.json", "checkpoint.safetensors"}
+    assert files == {"model.onnx", "metrics.json", "checkpoint.safetensors", "learning_curve.csv", "learning_curve.svg"}
 
 
 def test_a_run_is_overwritten_only_when_asked(trained, csv_root, tmp_path):
@@ -136,7 +136,7 @@ def test_a_mode_absent_from_training_is_named(csv_root, tmp_path):
 
 def test_lightnings_loggers_are_configurable(trained, tmp_path):
     trained("mlp", f"trainer.logger={{_target_:lightning.pytorch.loggers.CSVLogger,save_dir:'{tmp_path}'}}")
-    losses = pd.read_csv(next(tmp_path.rglob("metrics.csv"))).loss
+    losses = pd.read_csv(next(tmp_path.rglob("metrics.csv"))).loss.dropna()
     assert losses.iloc[-1] < losses.iloc[0]
 
 

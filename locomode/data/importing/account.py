@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from locomode.data.devices.declaration import UNDECLARED
 from locomode.data.importing.importer import Imported
-from locomode.data.importing.plan import Plan
-from locomode.data.importing.streams import Stream
+from locomode.data.importing.plan import ColumnPlan
+from locomode.data.importing.streams import SampleStream
 
 
 def account_of(imported: Imported) -> Iterator[str]:
@@ -50,7 +50,7 @@ def guesses_of(imported: Imported) -> list[str]:
     return list(dict.fromkeys(notes + imported.notes))
 
 
-def _of_table(plan: Plan, streams: Sequence[Stream]) -> Iterator[str]:
+def _of_table(plan: ColumnPlan, streams: Sequence[SampleStream]) -> Iterator[str]:
     sheet, declaration, container = plan.source
     name = (
         "a recording CSV" if plan.plain else declaration.name if declaration is not UNDECLARED or not container else ""

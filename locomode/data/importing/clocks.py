@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locomode.data.importing.column_names import COUNTER
-from locomode.data.importing.plan import Column, Plan
+from locomode.data.importing.plan import Column, ColumnPlan
 from locomode.data.importing.questions import UNKNOWN, Question
-from locomode.data.importing.settings import RATES_HZ, ReadSettings, Unit, as_unit, unit_choices
+from locomode.data.importing.settings import RATES_HZ, ReadSettings, StatedUnit, as_unit, unit_choices
 from locomode.data.tables.table import Table
 from locomode.data.units import LONGEST_STEP_S, SHORTEST_STEP_S, UNITS, doubts, typical_step
 from locomode_deploy.errors import LocomodeError
@@ -24,7 +24,7 @@ _GIVE_RATE = "give its rate with --rate or data.rate"
 Times = NDArray[np.float64]
 
 
-class Timeline(NamedTuple):
+class RowTimes(NamedTuple):
     """The time of each row, and where it came from. With a `question`, the time is only a stand-in."""
 
     time: Times
@@ -41,15 +41,15 @@ def is_epoch(seconds: float) -> bool:
     return _EPOCH_S[0] < seconds < _EPOCH_S[1]
 
 
-def epoch_unit(value: float) -> Unit | None:
+def epoch_unit(value: float) -> StatedUnit | None:
     """The one unit in which a number is Unix time, if there is any."""
-    units = (Unit(name, UNITS["time"][name]) for name in ("s", "ms", "us", "ns"))
+    units = (StatedUnit(name, UNITS["time"][name]) for name in ("s", "ms", "us", "ns"))
     return next((unit for unit in units if is_epoch(value * unit.factor)), None)
 
 
-def read_timeline(table: Table, plan: Plan, settings: ReadSettings, clocks: list[Column]) -> Timeline:
+def read_timeline(table: Table, plan: ColumnPlan, settings: ReadSettings, clocks: list[Column]) -> RowTimes:
     """From the first of `clocks` that is usable, or else from a rate."""
-    failures: list[Timeline | LocomodeError] = []
+    failures: list[RowTimes | LocomodeError] = []
     for column in clocks:
         try:
             timeline = _from_column(table, plan, settings, column)
@@ -60,7 +60,7 @@ def read_timeline(table: Table, plan: Plan, settings: ReadSettings, clocks: list
                 return timeline
             failures.append(timeline)
     first = failures[0] if failures else None
-    if isinstance(first, Timeline):
+    if isinstance(first, RowTimes):
         return first
     if first and not (settings.rate_hz and isinstance(first, _TooCoarse)):
         raise first
@@ -68,11 +68,11 @@ def read_timeline(table: Table, plan: Plan, settings: ReadSettings, clocks: list
     if rate_hz is None:
         problem = f"among: {plan.listed()}. Name it with data.columns.NAME=time or, if it has none, {_GIVE_RATE}"
         return _lacking_rate(table, f"{table.path} has no time column {problem}")
-    return Timeline(np.arange(len(table)) / rate_hz, f"row number, at {origin}", used_rate=bool(settings.rate_hz))
+    return RowTimes(np.arange(len(table)) / rate_hz, f"row number, at {origin}", used_rate=bool(settings.rate_hz))
 
 
-def _lacking_rate(table: Table, message: str) -> Timeline:
-    return Timeline(np.arange(len(table)) / 100, "", question=Question(message, "rate", (), UNKNOWN, "in Hz"))
+def _lacking_rate(table: Table, message: str) -> RowTimes:
+    return RowTimes(np.arange(len(table)) / 100, "", question=Question(message, "rate", (), UNKNOWN, "in Hz"))
 
 
 def require_order(table: Table, time: Times, rows: NDArray[np.intp] | None = None) -> None:
@@ -84,7 +84,7 @@ def require_order(table: Table, time: Times, rows: NDArray[np.intp] | None = Non
         raise table.error(at if rows is None else int(rows[at]), problem)
 
 
-def in_preamble(plan: Plan, key: str) -> float | None:
+def in_preamble(plan: ColumnPlan, key: str) -> float | None:
     """The number that one of the declaration's `..._in_preamble` keys finds."""
     pattern = getattr(plan.source.declaration, key)
     found = pattern and pattern.search("\n".join(plan.source.sheet.preamble))
@@ -98,7 +98,7 @@ class _TooCoarse(LocomodeError):
     """The column cannot tell the rows apart, so a rate may stand in for it."""
 
 
-def _from_column(table: Table, plan: Plan, settings: ReadSettings, column: Column) -> Timeline:
+def _from_column(table: Table, plan: ColumnPlan, settings: ReadSettings, column: Column) -> RowTimes:
     at, rule, cell = column.position, column.clock, plan.cells[column.position] or "the first column"
     ticks = table.times(at)
     if len(ticks) > 2 and ticks.min() == ticks.max() and plan.channels:
@@ -109,7 +109,7 @@ def _from_column(table: Table, plan: Plan, settings: ReadSettings, column: Colum
             raise _TooCoarse(
                 f"{table.path}: its time stamps are {step:.3g} s apart; save them with milliseconds, or {_GIVE_RATE}"
             )
-        return Timeline(ticks, cell, at)
+        return RowTimes(ticks, cell, at)
 
     unit = _stated_unit(table, settings, column)
     wraps = (rule.wraps if rule else 0) or _seen_wrap(ticks)
@@ -126,10 +126,10 @@ def _from_column(table: Table, plan: Plan, settings: ReadSettings, column: Colum
         _require_device_rate(table, cell, ticks, unit)
     # Dividing by 1000 gives the very seconds that a file in seconds would; multiplying by 0.001 does not.
     time = ticks / float(f"{1 / unit.factor:.15g}")
-    return Timeline(time, source, at, unit.factor, wraps * unit.factor, question=question)
+    return RowTimes(time, source, at, unit.factor, wraps * unit.factor, question=question)
 
 
-def _stated_unit(table: Table, settings: ReadSettings, column: Column) -> Unit | None:
+def _stated_unit(table: Table, settings: ReadSettings, column: Column) -> StatedUnit | None:
     """That of the settings, of the header, or of the format."""
     written, documented = column.meaning.unit, column.clock.unit if column.clock else ""
     if "time" in settings.units:
@@ -142,22 +142,22 @@ def _stated_unit(table: Table, settings: ReadSettings, column: Column) -> Unit |
 
 
 def _unstated_unit(
-    table: Table, plan: Plan, settings: ReadSettings, cell: str, ticks: Times
-) -> tuple[Unit, Question | None]:
+    table: Table, plan: ColumnPlan, settings: ReadSettings, cell: str, ticks: Times
+) -> tuple[StatedUnit, Question | None]:
     """Seconds or, if that is implausible, the likelier unit with a question."""
     doubt = next(doubts(ticks, (), np.empty((0, 0), np.float32)), None)
     if doubt is None or not plan.channels or (not settings.strict and plan.plain):
-        return Unit("s", 1.0), None
+        return StatedUnit("s", 1.0), None
     likely, start = doubt.likely_unit, f"{table.path}: {cell} {doubt.evidence}"
     message = f"{start}, which looks like {likely}, not s. State the true unit, as in data.units.time={likely}"
     question = Question(f"{message}, or in the header: '{cell} [{likely}]'", "units", ("time",), likely)
     if typical_step(ticks) == 1:
         message = f"{start}. If it counts samples, {_GIVE_RATE}; if it is a time, state its unit: data.units.time=ms"
         question = Question(message, "rate", (), UNKNOWN, "in Hz, if the column counts samples")
-    return Unit(likely, UNITS["time"][likely]), None if settings.guess else question
+    return StatedUnit(likely, UNITS["time"][likely]), None if settings.guess else question
 
 
-def _require_device_rate(table: Table, cell: str, ticks: Times, unit: Unit) -> None:
+def _require_device_rate(table: Table, cell: str, ticks: Times, unit: StatedUnit) -> None:
     step = (typical_step(ticks) or 0) * unit.factor
     mean_step = np.ptp(ticks) * unit.factor / max(len(ticks) - 1, 1)  # stamps of arrival come in bunches
     if len(ticks) > 2 and (step > _SLOWEST_DEVICE_STEP_S or mean_step < SHORTEST_STEP_S):
@@ -178,8 +178,8 @@ def _seen_wrap(ticks: Times) -> float:
 
 
 def _from_counter(
-    table: Table, plan: Plan, settings: ReadSettings, column: Column, ticks: Times, wraps: float
-) -> Timeline:
+    table: Table, plan: ColumnPlan, settings: ReadSettings, column: Column, ticks: Times, wraps: float
+) -> RowTimes:
     cell = plan.cells[column.position] or "its first column"
     rate_hz, origin = _rate_of(table, plan, settings)
     if rate_hz is None:
@@ -188,12 +188,12 @@ def _from_counter(
         parts = table.times(within)
         ticks = (ticks - 1) * (parts.max() + 1) + parts  # frames count from 1, and their parts from 0
     if column.clock is None and len(ticks) > 2 and np.median(np.diff(ticks)) != 1:  # it counts something else
-        return Timeline(np.arange(len(table)) / rate_hz, f"row number, at {origin}", used_rate=bool(settings.rate_hz))
+        return RowTimes(np.arange(len(table)) / rate_hz, f"row number, at {origin}", used_rate=bool(settings.rate_hz))
     source = f"{cell}, a counter at {origin}"
-    return Timeline(ticks / rate_hz, source, column.position, 1 / rate_hz, wraps / rate_hz, bool(settings.rate_hz))
+    return RowTimes(ticks / rate_hz, source, column.position, 1 / rate_hz, wraps / rate_hz, bool(settings.rate_hz))
 
 
-def _rate_of(table: Table, plan: Plan, settings: ReadSettings) -> tuple[float | None, str]:
+def _rate_of(table: Table, plan: ColumnPlan, settings: ReadSettings) -> tuple[float | None, str]:
     """The rate of rows without a time, and where it came from."""
     stated, usual = in_preamble(plan, "rate_in_preamble"), plan.source.declaration.rate
     if stated and RATES_HZ[0] <= stated <= RATES_HZ[1]:
@@ -208,7 +208,7 @@ def _rate_of(table: Table, plan: Plan, settings: ReadSettings) -> tuple[float | 
     return usual[0], f"this format's usual {usual[0]:g} Hz (--rate sets another)"
 
 
-def _rows_in_a_stride(table: Table, plan: Plan, rates_hz: tuple[float, ...]) -> int | None:
+def _rows_in_a_stride(table: Table, plan: ColumnPlan, rates_hz: tuple[float, ...]) -> int | None:
     """The period of the liveliest gyroscope axis, if it has a clear one."""
     shortest, longest = int(_STRIDES_S[0] * min(rates_hz)), int(_STRIDES_S[1] * max(rates_hz))
     axes = [table.numbers(column.position) for column in plan.channels if column.meaning.kind == "gyro"]

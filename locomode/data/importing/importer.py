@@ -14,12 +14,12 @@ from locomode.data.importing.column_names import FREE, common_meaning
 from locomode.data.importing.joining import ASSUMED, clock_of, join
 from locomode.data.importing.label_files import LabelTrack, read_label_file
 from locomode.data.importing.labelling import in_our_words, labels_at, track_of
-from locomode.data.importing.plan import Plan, plan_of
+from locomode.data.importing.plan import ColumnPlan, plan_of
 from locomode.data.importing.questions import no_channel, refusal
 from locomode.data.importing.sensor_names import give_sensor, rename_sensors, tell_apart
 from locomode.data.importing.settings import CHANNEL_FORMS, ReadSettings
 from locomode.data.importing.sources import open_sources, source_of
-from locomode.data.importing.streams import Log, Stream, mode_by_path, read_streams
+from locomode.data.importing.streams import Log, SampleStream, mode_by_path, read_streams
 from locomode.data.importing.unit_checks import settle_units
 from locomode.data.recording import Recording
 from locomode.data.tables.header import NoHeader
@@ -54,8 +54,8 @@ class Imported(NamedTuple):
     """A recording, and all that went into it."""
 
     recording: Recording
-    plans: list[Plan]
-    streams: list[Stream]
+    plans: list[ColumnPlan]
+    streams: list[SampleStream]
     skipped: dict[Path, str]  # files that gave nothing, and why
     notes: list[str]
     filled: int  # rows that took `TrialFiles.mode`
@@ -90,8 +90,10 @@ def import_trial(trial: TrialFiles, settings: ReadSettings) -> Imported:
     return Imported(recording, plans, streams, skipped, log.notes, int(unlabelled.sum()))
 
 
-def _open(trial: TrialFiles, settings: ReadSettings, log: Log) -> tuple[list[Plan], list[LabelTrack], dict[Path, str]]:
-    plans: list[Plan] = []
+def _open(
+    trial: TrialFiles, settings: ReadSettings, log: Log
+) -> tuple[list[ColumnPlan], list[LabelTrack], dict[Path, str]]:
+    plans: list[ColumnPlan] = []
     tracks, skipped, refusals = [], {}, []
     for path in dict.fromkeys([*trial.files, *filter(None, [trial.labels])]):
         try:
@@ -122,7 +124,7 @@ def _open(trial: TrialFiles, settings: ReadSettings, log: Log) -> tuple[list[Pla
     return plans, tracks, skipped
 
 
-def _open_file(path: Path, trial: TrialFiles, settings: ReadSettings) -> tuple[list[Plan], LabelTrack | None]:
+def _open_file(path: Path, trial: TrialFiles, settings: ReadSettings) -> tuple[list[ColumnPlan], LabelTrack | None]:
     """The plans of a file's tables, or else its spans of labels."""
     if trial.sheet:
         return [plan_of(source_of(trial.sheet, settings), settings)], None
@@ -137,7 +139,7 @@ def _open_file(path: Path, trial: TrialFiles, settings: ReadSettings) -> tuple[l
     return ([], track) if track else (plans, None)
 
 
-def _read(plans: list[Plan], settings: ReadSettings, skipped: dict[Path, str], log: Log) -> list[Stream]:
+def _read(plans: list[ColumnPlan], settings: ReadSettings, skipped: dict[Path, str], log: Log) -> list[SampleStream]:
     streams = []
     for plan in plans:
         if plan.channels or (plan.has_labels and plan.clocks):
@@ -152,7 +154,7 @@ def _read(plans: list[Plan], settings: ReadSettings, skipped: dict[Path, str], l
     return streams
 
 
-def _nothing_read(plans: Sequence[Plan]) -> LocomodeError:
+def _nothing_read(plans: Sequence[ColumnPlan]) -> LocomodeError:
     plan = max(plans, key=lambda each: (_free_columns(each) != [], bool(each.lost), bool(each.cells)))
     path = plan.source.sheet.path
     if free := _free_columns(plan):
@@ -176,7 +178,7 @@ def _nothing_read(plans: Sequence[Plan]) -> LocomodeError:
     )
 
 
-def _free_columns(plan: Plan) -> list[str]:
+def _free_columns(plan: ColumnPlan) -> list[str]:
     """Those left out for holding acceleration without gravity."""
     meanings = {at: common_meaning(plan.cells[at]) for at in plan.left_out}
     return [
@@ -187,7 +189,7 @@ def _free_columns(plan: Plan) -> list[str]:
     ]
 
 
-def _report_lost(plans: Sequence[Plan], log: Log) -> None:
+def _report_lost(plans: Sequence[ColumnPlan], log: Log) -> None:
     for plan in plans:
         for serious in (True, False):
             if lost := [each.position for each in plan.lost if (each.meaning.kind != "mag") == serious]:
@@ -196,13 +198,13 @@ def _report_lost(plans: Sequence[Plan], log: Log) -> None:
                 log.warn("left_out", f"{cells}: not read, being {plan.left_out[lost[0]]}; {cure}", serious)
 
 
-def _report_lacking_gravity(streams: Sequence[Stream], plans: Sequence[Plan], log: Log) -> None:
+def _report_lacking_gravity(streams: Sequence[SampleStream], plans: Sequence[ColumnPlan], log: Log) -> None:
     free = [cell for plan in plans for cell in _free_columns(plan)]
     if free and not any(signal.meaning.kind == "acc" for stream in streams for signal in stream.signals):
         log.warn("left_out", f"{', '.join(free[:3])}: not read, being {NO_GRAVITY}; there is no other accelerometer")
 
 
-def _require_renames(plans: Sequence[Plan], settings: ReadSettings, log: Log) -> None:
+def _require_renames(plans: Sequence[ColumnPlan], settings: ReadSettings, log: Log) -> None:
     """A misspelt key of `columns` would drop its channel. One whose channel is there is only another spelling."""
     unused = {
         key: name for key, name in settings.renames.items() if not any(key in each.used_renames for each in plans)
@@ -218,7 +220,7 @@ def _require_renames(plans: Sequence[Plan], settings: ReadSettings, log: Log) ->
         log.warn("unused_setting", problem, serious)
 
 
-def _name_sensors(trial: TrialFiles, streams: Sequence[Stream], settings: ReadSettings) -> None:
+def _name_sensors(trial: TrialFiles, streams: Sequence[SampleStream], settings: ReadSettings) -> None:
     for path, sensor in trial.sensors.items():
         give_sensor([each for each in streams if each.path == path], sensor, insist=trial.insist)
     tell_apart(streams, trial.sensors, by_file_name=trial.chosen)
@@ -237,7 +239,7 @@ def _name_sensors(trial: TrialFiles, streams: Sequence[Stream], settings: ReadSe
     rename_sensors(streams, settings.sensors)
 
 
-def _require_rate_used(trial: TrialFiles, streams: Sequence[Stream], settings: ReadSettings, log: Log) -> None:
+def _require_rate_used(trial: TrialFiles, streams: Sequence[SampleStream], settings: ReadSettings, log: Log) -> None:
     rate_hz = settings.rate_hz
     if rate_hz and not any(each.timeline.used_rate or abs(each.rate_hz / rate_hz - 1) < SAME_RATE for each in streams):
         problem = f"has its own clock, at {streams[0].rate_hz:.5g} Hz, so the rate of {rate_hz:g} Hz does not apply"
@@ -248,9 +250,9 @@ def _require_rate_used(trial: TrialFiles, streams: Sequence[Stream], settings: R
 
 def _labels(
     trial: TrialFiles,
-    streams: Sequence[Stream],
+    streams: Sequence[SampleStream],
     tracks: Sequence[LabelTrack],
-    reference: Stream,
+    reference: SampleStream,
     rows: NDArray[np.bool_],
     settings: ReadSettings,
     log: Log,

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from locomode.data.importing.clocks import is_epoch
 from locomode.data.importing.interpolation import SAME_INSTANT_S, interpolate
-from locomode.data.importing.streams import Log, Stream
+from locomode.data.importing.streams import Log, SampleStream
 from locomode_deploy.errors import LocomodeError
 
 ASSUMED = "assumed"
 _LEAST_OVERLAP = 0.5  # of the shorter stream
 
 
-def clock_of(stream: Stream) -> Hashable:
+def clock_of(stream: SampleStream) -> Hashable:
     """A value that is the same for streams whose times can be compared. `ASSUMED` if nothing says whether they can."""
     if is_epoch(stream.time[0]):
         return "Unix time"
@@ -22,7 +22,7 @@ def clock_of(stream: Stream) -> Hashable:
     return stream.plan.shared_clock or (ASSUMED if assumed else stream.path)
 
 
-def join(streams: Sequence[Stream], log: Log) -> tuple[Stream, NDArray[np.bool_], NDArray[np.float32]]:
+def join(streams: Sequence[SampleStream], log: Log) -> tuple[SampleStream, NDArray[np.bool_], NDArray[np.float32]]:
     """The fastest IMU's stream, those of its rows at which all have data, and every signal's values at them."""
     moving = [each for each in streams if {"acc", "gyro"} & _kinds(each)] or list(streams)
     fastest = max(each.rate_hz for each in moving)
@@ -43,11 +43,11 @@ def join(streams: Sequence[Stream], log: Log) -> tuple[Stream, NDArray[np.bool_]
     return reference, rows, np.ascontiguousarray(values)
 
 
-def _kinds(stream: Stream) -> set[str]:
+def _kinds(stream: SampleStream) -> set[str]:
     return {signal.meaning.kind for signal in stream.signals}
 
 
-def _bring_onto_clock(stream: Stream, reference: Stream, log: Log) -> None:
+def _bring_onto_clock(stream: SampleStream, reference: SampleStream, log: Log) -> None:
     if stream is reference:
         return
     if stream.path != reference.path:
@@ -70,12 +70,12 @@ def _bring_onto_clock(stream: Stream, reference: Stream, log: Log) -> None:
         )
 
 
-def _described(stream: Stream) -> str:
+def _described(stream: SampleStream) -> str:
     title = stream.plan.source.sheet.title
     return f"{stream.path}{f' {title}' * bool(title)} ({stream.time.min():,.2f} to {stream.time.max():,.2f} s)"
 
 
-def _shared_rows(reference: Stream, streams: Sequence[Stream], log: Log) -> NDArray[np.bool_]:
+def _shared_rows(reference: SampleStream, streams: Sequence[SampleStream], log: Log) -> NDArray[np.bool_]:
     streams = [reference, *streams]
     start, end = max(each.time.min() for each in streams), min(each.time.max() for each in streams)
     rows = (reference.time >= start - SAME_INSTANT_S) & (reference.time <= end + SAME_INSTANT_S)

@@ -10,14 +10,14 @@ from locomode.data.importing.clocks import epoch_unit, is_epoch
 from locomode.data.importing.interpolation import SAME_INSTANT_S
 from locomode.data.importing.label_files import LabelTrack
 from locomode.data.importing.settings import ReadSettings
-from locomode.data.importing.streams import Log, Stream
+from locomode.data.importing.streams import Log, SampleStream
 from locomode.data.importing.words import mode_in
 from locomode.data.labels import Span, run_starts
 from locomode.data.units import typical_step
 from locomode_deploy.errors import LocomodeError
 
 
-def track_of(stream: Stream, on_the_clock: bool) -> LabelTrack:
+def track_of(stream: SampleStream, on_the_clock: bool) -> LabelTrack:
     """The spans of a table of times and labels. One with a row for each sample ends where it does; events go on."""
     labels = stream.labels if stream.labels is not None else np.empty(0, dtype=object)
     starts = run_starts(labels)

@@ -9,7 +9,7 @@ from locomode.data.devices.declaration import UNDECLARED, Declaration
 from locomode.data.importing.folders import absolute
 from locomode.data.importing.importer import TrialFiles
 from locomode.data.importing.label_files import LABEL_SUFFIXES, read_label_file
-from locomode.data.importing.plan import Plan, plan_of
+from locomode.data.importing.plan import ColumnPlan, plan_of
 from locomode.data.importing.settings import ReadSettings
 from locomode.data.importing.sources import is_container, open_sources, path_text, suffix_of
 from locomode.data.importing.words import stem_of, trial_in
@@ -24,7 +24,7 @@ class Outline(NamedTuple):
     """One file. A container is not opened, so it has no plans and is taken to hold samples."""
 
     path: Path
-    plans: tuple[Plan, ...] = ()
+    plans: tuple[ColumnPlan, ...] = ()
     spans: bool = False  # it is a file of labelled spans
 
     @property
@@ -75,7 +75,7 @@ def outline_of(path: Path, settings: ReadSettings) -> Outline:
     """A file that cannot be read has an empty outline; reading it tells why."""
     if is_container(path):
         return Outline(path)
-    plans: tuple[Plan, ...] = ()
+    plans: tuple[ColumnPlan, ...] = ()
     try:
         with suppress(NoHeader):
             plans = tuple(plan_of(source, settings) for source in open_sources(path, settings))

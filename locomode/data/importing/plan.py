@@ -44,7 +44,7 @@ class Column(NamedTuple):
 
 
 @dataclass
-class Plan:
+class ColumnPlan:
     """What to do with each column of one table."""
 
     source: Source
@@ -91,7 +91,7 @@ class Plan:
         return ", ".join(cell[:40] for cell in self.cells[:30])
 
 
-def plan_of(source: Source, settings: ReadSettings, sensor: str = "", fallback_sensor: str = "") -> Plan:
+def plan_of(source: Source, settings: ReadSettings, sensor: str = "", fallback_sensor: str = "") -> ColumnPlan:
     """`sensor` is the user's name for the sensor of columns that name none. The other serves if the file has none."""
     sheet = source.sheet
     kinds = {own.kind for cell in sheet.names if (own := _chosen_meaning(cell, settings))}
@@ -114,7 +114,7 @@ def plan_of(source: Source, settings: ReadSettings, sensor: str = "", fallback_s
     return plan
 
 
-def _empty_plan(source: Source, given: str, fallback: str) -> Plan:
+def _empty_plan(source: Source, given: str, fallback: str) -> ColumnPlan:
     sheet, declaration, cells = source.sheet, source.declaration, source.sheet.names
     if declaration.groups:
         above, group, grouped = sheet.row_above(declaration.groups), "", []
@@ -128,10 +128,10 @@ def _empty_plan(source: Source, given: str, fallback: str) -> Plan:
     own = with_side_last(normalise_name(stated[1]) if stated else groups.get("sensor", ""))
     own = own or (not declaration.sections and sensor_in_title(sheet.title)) or ""
     sensor = given or own or fallback or place_in(stem_of(sheet.path)) or declaration.sensor
-    return Plan(source, cells, sensor, bool(given or own), groups.get("id") or normalise_name(sheet.title))
+    return ColumnPlan(source, cells, sensor, bool(given or own), groups.get("id") or normalise_name(sheet.title))
 
 
-def _require_unmoved(plan: Plan) -> None:
+def _require_unmoved(plan: ColumnPlan) -> None:
     """Where a column's sensor is known only by its place under a name, columns that were moved cannot be told."""
     for first, second in pairwise(column.meaning for column in plan.channels):
         if first[:2] == second[:2] and first.axis > second.axis:
@@ -152,7 +152,7 @@ def _chosen_meaning(cell: str, settings: ReadSettings) -> Meaning | None:
     return meaning_of(name, unit if is_unit else "")
 
 
-def _applicable_rules(plan: Plan) -> Iterator[ChannelRule]:
+def _applicable_rules(plan: ColumnPlan) -> Iterator[ChannelRule]:
     sheet = plan.source.sheet
     for rule in plan.source.declaration.channels:
         conditions = (rule.path, path_text(sheet.path)), (rule.preamble, "\n".join(sheet.preamble))
@@ -160,7 +160,7 @@ def _applicable_rules(plan: Plan) -> Iterator[ChannelRule]:
             yield rule
 
 
-def _declared_columns(plan: Plan) -> Iterator[Column]:
+def _declared_columns(plan: ColumnPlan) -> Iterator[Column]:
     """What each rule of the declaration makes of each column that it matches."""
     for rule in _applicable_rules(plan):
         for at, cell in enumerate(plan.cells):
@@ -187,7 +187,7 @@ def _filled(template: str, groups: dict[str, str]) -> str:
 class _Planner:
     """Fills a plan. A column is taken once, and a name is given once."""
 
-    def __init__(self, plan: Plan, settings: ReadSettings) -> None:
+    def __init__(self, plan: ColumnPlan, settings: ReadSettings) -> None:
         self.plan, self.settings, self.declaration = plan, settings, plan.source.declaration
         self.taken: set[int] = set()
         self.given: dict[str, int] = {}

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from locomode.data.importing.streams import Signal, Stream
+from locomode.data.importing.streams import SampleStream, Signal
 from locomode.data.importing.words import place_in, sensor_in_title, stem_of
 from locomode_deploy.errors import LocomodeError
 
 
-def give_sensor(streams: Sequence[Stream], sensor: str, insist: bool) -> None:
+def give_sensor(streams: Sequence[SampleStream], sensor: str, insist: bool) -> None:
     """Name the one sensor of a file. Without `insist`, a name that the user wrote or that is a place stays."""
     signals = [signal for stream in streams for signal in stream.signals]
     names = {signal.meaning.sensor for signal in signals}
@@ -26,7 +26,7 @@ def give_sensor(streams: Sequence[Stream], sensor: str, insist: bool) -> None:
             _rename(signal, sensor)
 
 
-def tell_apart(streams: Sequence[Stream], given: Mapping[Path, str], by_file_name: bool) -> None:
+def tell_apart(streams: Sequence[SampleStream], given: Mapping[Path, str], by_file_name: bool) -> None:
     """Rename sensors of the same name: as the user names their files, by their ids, or by their files' names."""
     signals = [signal for stream in streams for signal in stream.signals]
     ways: list[Callable[[Signal], str]] = [lambda signal: given.get(signal.path, ""), _by_id]
@@ -45,7 +45,7 @@ def tell_apart(streams: Sequence[Stream], given: Mapping[Path, str], by_file_nam
                 break
 
 
-def rename_sensors(streams: Sequence[Stream], renames: Mapping[str, str]) -> None:
+def rename_sensors(streams: Sequence[SampleStream], renames: Mapping[str, str]) -> None:
     """Apply the user's `sensors`, and refuse two signals of one name."""
     signals = [signal for stream in streams for signal in stream.signals]
     for signal in signals:

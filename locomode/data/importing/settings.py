@@ -15,7 +15,7 @@ CHANNEL_FORMS = "<sensor>_angle or <sensor>_<acc|gyro|mag>_<x|y|z>"
 RATES_HZ = (1.0, 100_000.0)
 
 
-class Unit(NamedTuple):
+class StatedUnit(NamedTuple):
     """A unit as it was written, and the factor that gives SI."""
 
     text: str
@@ -66,12 +66,12 @@ class ReadSettings:
         return rename_label(label, self.labels)
 
 
-def as_unit(kind: str, unit: str | float) -> Unit | None:
-    """A unit's name or a factor to SI as a `Unit`, or None if this kind has no such unit."""
+def as_unit(kind: str, unit: str | float) -> StatedUnit | None:
+    """A unit's name or a factor to SI as a `StatedUnit`, or None if this kind has no such unit."""
     if isinstance(unit, str):
         factor = unit_factor(kind, unit)
-        return Unit(unit, factor) if factor else None
-    return Unit(f"counts of {unit:.6g} {si_unit(kind)}", float(unit)) if unit and math.isfinite(unit) else None
+        return StatedUnit(unit, factor) if factor else None
+    return StatedUnit(f"counts of {unit:.6g} {si_unit(kind)}", float(unit)) if unit and math.isfinite(unit) else None
 
 
 def unit_choices(kind: str) -> str:
@@ -108,7 +108,7 @@ def _column_target(old: object, new: object) -> str:
     return name
 
 
-def _declared_unit(key: object, stated: object) -> tuple[str, Unit]:
+def _declared_unit(key: object, stated: object) -> tuple[str, StatedUnit]:
     name = normalise_name(str(key))
     kind = name if name in UNITS else kind_of(name)
     if kind is None:

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from locomode.data.importing.clocks import Timeline, in_preamble, read_timeline, require_order
+from locomode.data.importing.clocks import RowTimes, in_preamble, read_timeline, require_order
 from locomode.data.importing.column_names import Meaning
-from locomode.data.importing.plan import Column, Plan
+from locomode.data.importing.plan import Column, ColumnPlan
 from locomode.data.importing.settings import ReadSettings, as_unit
 from locomode.data.importing.sources import path_text
 from locomode.data.importing.words import sensor_in_title, with_side_last
@@ -38,7 +38,7 @@ class Log:
 class Signal:
     """One column's values. They are as in the file until `unit` is set, and in SI from then on."""
 
-    plan: Plan
+    plan: ColumnPlan
     column: Column
     meaning: Meaning  # with the sensor's final name, unlike that of `column`
     values: NDArray[np.float64]
@@ -54,11 +54,11 @@ class Signal:
 
 
 @dataclass(eq=False)
-class Stream:
+class SampleStream:
     """Signals, labels or both, at the same times."""
 
-    plan: Plan
-    timeline: Timeline
+    plan: ColumnPlan
+    timeline: RowTimes
     signals: list[Signal]
     labels: NDArray[np.object_] | None = None
 
@@ -81,7 +81,7 @@ class Stream:
         self.plan.left_out[signal.column.position] = reason
 
 
-def read_streams(plan: Plan, settings: ReadSettings, log: Log) -> list[Stream]:
+def read_streams(plan: ColumnPlan, settings: ReadSettings, log: Log) -> list[SampleStream]:
     """One stream for the table, or one for each clock, rate or device in it."""
     sheet, declaration = plan.source.sheet, plan.source.declaration
     own_clocks = any(column.clock and column.clock.each for column in plan.clocks)
@@ -99,13 +99,13 @@ def read_streams(plan: Plan, settings: ReadSettings, log: Log) -> list[Stream]:
     return streams
 
 
-def mode_by_path(plan: Plan) -> str:
+def mode_by_path(plan: ColumnPlan) -> str:
     """The mode that the format's declaration finds in the file's path, or ""."""
     text = path_text(plan.source.sheet.path)
     return next((mode for pattern, mode in plan.source.declaration.labels.by_path if pattern.search(text)), "")
 
 
-def _by_device(table: Table, plan: Plan, settings: ReadSettings, device: list[int]) -> Iterator[Stream]:
+def _by_device(table: Table, plan: ColumnPlan, settings: ReadSettings, device: list[int]) -> Iterator[SampleStream]:
     codes, names = table.distinct(device[0]) if device else (np.empty(0), [""])
     if len(names) > _MOST_DEVICES:
         raise LocomodeError(f"{table.path} names over {_MOST_DEVICES} devices under {plan.cells[device[0]]}")
@@ -115,13 +115,13 @@ def _by_device(table: Table, plan: Plan, settings: ReadSettings, device: list[in
     labels = _labels(table, plan, settings)
     for code, name in enumerate(names):
         rows = np.flatnonzero(codes == code) if len(names) > 1 else None
-        stream = Stream(plan, timeline, signals, labels)
+        stream = SampleStream(plan, timeline, signals, labels)
         if rows is not None:
             sensor = sensor_in_title(name) or normalise_name(name)
             own = [
                 Signal(plan, each.column, each.meaning._replace(sensor=sensor), each.values[rows]) for each in signals
             ]
-            stream = Stream(
+            stream = SampleStream(
                 plan, timeline._replace(time=timeline.time[rows]), own, labels if labels is None else labels[rows]
             )
         if settings.strict and timeline.question is None:
@@ -129,7 +129,7 @@ def _by_device(table: Table, plan: Plan, settings: ReadSettings, device: list[in
         yield stream
 
 
-def _signals(table: Table, plan: Plan, column: Column) -> Iterator[Signal]:
+def _signals(table: Table, plan: ColumnPlan, column: Column) -> Iterator[Signal]:
     values = table.numbers(column.position)
     if column.named_by is None:
         yield Signal(plan, column, column.meaning, values)
@@ -144,9 +144,9 @@ def _signals(table: Table, plan: Plan, column: Column) -> Iterator[Signal]:
     yield Signal(plan, column, column.meaning._replace(sensor=sensor), values)
 
 
-def _at_own_rates(table: Table, plan: Plan, settings: ReadSettings) -> Iterator[Stream]:
+def _at_own_rates(table: Table, plan: ColumnPlan, settings: ReadSettings) -> Iterator[SampleStream]:
     """Columns that each have their own clock or rate. The slower ones are packed at the top and end early."""
-    streams: list[Stream] = []
+    streams: list[SampleStream] = []
     clocks = {column.position: table.numbers(column.position) for column in plan.clocks if _serves(plan, column)}
     for column in plan.channels:
         values, cell = table.numbers(column.position), plan.cells[column.position]
@@ -157,10 +157,10 @@ def _at_own_rates(table: Table, plan: Plan, settings: ReadSettings) -> Iterator[
             rows = rows[: int(np.argmax(clocks[at][rows])) + 1] if len(rows) else rows  # some pad with zeros
             rule = next(each.clock for each in plan.clocks if each.position == at)
             unit = settings.units.get("time") or as_unit("time", rule.unit if rule else "s")
-            timeline = Timeline(clocks[at][rows] * (unit.factor if unit else 1), "each channel's own time column")
+            timeline = RowTimes(clocks[at][rows] * (unit.factor if unit else 1), "each channel's own time column")
         elif rate_hz:
             rows = np.arange(_filled_rows(values))
-            timeline = Timeline(rows / rate_hz, "row number, at the rate under each column's name")
+            timeline = RowTimes(rows / rate_hz, "row number, at the rate under each column's name")
         else:
             raise LocomodeError(f"{table.path} gives neither a time nor a rate for {cell}; export it with times")
         untimed = np.abs(values) > 0
@@ -173,7 +173,7 @@ def _at_own_rates(table: Table, plan: Plan, settings: ReadSettings) -> Iterator[
             continue
         stream = next((each for each in streams if np.array_equal(each.time, timeline.time)), None)
         if stream is None:
-            streams.append(stream := Stream(plan, timeline, []))
+            streams.append(stream := SampleStream(plan, timeline, []))
             if settings.strict:
                 require_order(table, stream.time, rows)
         stream.signals.append(Signal(plan, column, column.meaning, values[rows]))
@@ -187,13 +187,13 @@ def _filled_rows(values: NDArray[np.float64]) -> int:
     return 0 if empty.all() else len(values) - int(np.argmin(empty[::-1]))
 
 
-def _serves(plan: Plan, clock: Column) -> bool:
+def _serves(plan: ColumnPlan, clock: Column) -> bool:
     """Whether a channel stands between a time column and the next one."""
     following = min((each.position for each in plan.clocks if each.position > clock.position), default=len(plan.cells))
     return any(clock.position < each.position < following for each in plan.channels)
 
 
-def _labels(table: Table, plan: Plan, settings: ReadSettings) -> NDArray[np.object_] | None:
+def _labels(table: Table, plan: ColumnPlan, settings: ReadSettings) -> NDArray[np.object_] | None:
     rule = plan.source.declaration.labels
     if plan.flags:
         active = np.any([table.numbers(at) > 0 for at in plan.flags], axis=0)
@@ -218,7 +218,7 @@ def _labels(table: Table, plan: Plan, settings: ReadSettings) -> NDArray[np.obje
     return np.array(list(map(convert, cells)), dtype=object)[codes]
 
 
-def _require_stated_length(table: Table, plan: Plan, streams: list[Stream], log: Log) -> None:
+def _require_stated_length(table: Table, plan: ColumnPlan, streams: list[SampleStream], log: Log) -> None:
     rows, seconds = in_preamble(plan, "rows_in_preamble"), in_preamble(plan, "seconds_in_preamble")
     lasts = max((float(np.ptp(each.time)) + 1 / each.rate_hz for each in streams if len(each.time) > 1), default=0)
     if rows and len(table) < rows:

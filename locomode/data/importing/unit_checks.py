@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from locomode.data.importing.column_names import FREE, GRAVITY_ONLY, unit_kind
 from locomode.data.importing.interpolation import interpolate
 from locomode.data.importing.questions import UNKNOWN, Question
-from locomode.data.importing.settings import ReadSettings, Unit, as_unit, unit_choices
-from locomode.data.importing.streams import Log, Signal, Stream
+from locomode.data.importing.settings import ReadSettings, StatedUnit, as_unit, unit_choices
+from locomode.data.importing.streams import Log, SampleStream, Signal
 from locomode.data.importing.unit_guesses import guess_unit
 from locomode.data.units import GRAVITY, NO_GRAVITY, UNITS, judge, lacks_gravity, magnitudes, si_unit
 from locomode_deploy.errors import LocomodeError
@@ -25,11 +25,11 @@ _ORDER = ("acc", "gyro", "mag", "angle")
 class _Statement(NamedTuple):
     """What is said of a signal's unit."""
 
-    units: tuple[Unit, ...]  # none if nothing is; of several, the first that fits
+    units: tuple[StatedUnit, ...]  # none if nothing is; of several, the first that fits
     believed: bool  # the user says so, which is not checked
 
 
-def settle_units(streams: Sequence[Stream], settings: ReadSettings, log: Log) -> list[Question]:
+def settle_units(streams: Sequence[SampleStream], settings: ReadSettings, log: Log) -> list[Question]:
     """Convert every signal in place, leave out those that give no channel, and return what the user must settle."""
     settler = _Settler(streams, settings, log)
     settler.add_gravity()
@@ -39,7 +39,7 @@ def settle_units(streams: Sequence[Stream], settings: ReadSettings, log: Log) ->
 
 
 class _Settler:
-    def __init__(self, streams: Sequence[Stream], settings: ReadSettings, log: Log) -> None:
+    def __init__(self, streams: Sequence[SampleStream], settings: ReadSettings, log: Log) -> None:
         self.streams, self.settings, self.log = streams, settings, log
         self.stream_of = {signal: stream for stream in streams for signal in stream.signals}
         self.questions: list[Question] = []
@@ -105,12 +105,12 @@ class _Settler:
             rows = np.sort(np.random.default_rng(0).integers(length, size=_MOST_JUDGED_ROWS))
         raw = np.stack([signal.values[rows] for signal in signals], 1)
         raw[np.abs(raw) > np.finfo(np.float32).max] = np.nan  # as they will be
-        si = Unit(si_unit(kind), 1.0)
+        si = StatedUnit(si_unit(kind), 1.0)
         choices = [
             [each.units[min(index, len(each.units) - 1)] if each.units else si for each in statements]
             for index in range(max(1, *(len(each.units) for each in statements)))
         ]
-        units: list[Unit] | None = choices[0]
+        units: list[StatedUnit] | None = choices[0]
         unstated = [signal for signal, each in zip(signals, statements, strict=True) if not each.units]
         if unstated and self.settings.guess:
             units = self.guessed(kind, signals, raw)
@@ -174,8 +174,8 @@ class _Settler:
         return None
 
     def fitting(
-        self, kind: str, signals: list[Signal], raw: NDArray[np.float64], choices: list[list[Unit]]
-    ) -> list[Unit] | None:
+        self, kind: str, signals: list[Signal], raw: NDArray[np.float64], choices: list[list[StatedUnit]]
+    ) -> list[StatedUnit] | None:
         """The first choice of units that fits the values, or None if the signals are left out."""
         first, sensor, stated = signals[0], signals[0].meaning.sensor, choices[0][0]
         misfits = [self.misfit(kind, sensor, raw * [unit.factor for unit in units]) for units in choices]
@@ -203,10 +203,10 @@ class _Settler:
             self.questions.append(Question(message, "units", entries, str(likely)))
         return choices[0]
 
-    def guessed(self, kind: str, signals: list[Signal], raw: NDArray[np.float64]) -> list[Unit] | None:
+    def guessed(self, kind: str, signals: list[Signal], raw: NDArray[np.float64]) -> list[StatedUnit] | None:
         sensor, size = signals[0].meaning.sensor, magnitudes(raw)
         if not len(size):
-            return [Unit(si_unit(kind), 1.0)] * len(signals)
+            return [StatedUnit(si_unit(kind), 1.0)] * len(signals)
         unit, factor = (None, 1.0) if sensor in self.counting and kind != "angle" else guess_unit(kind, size)
         if unit is None:
             self.leave_out(signals, "")
@@ -216,13 +216,13 @@ class _Settler:
             self.counting.add(sensor)
         if factor != 1 or not signals[0].column.chosen or "gravity" in unit:
             self.log.notes.append(f"took {sensor}_{kind} to be in {unit}")
-        return [next(iter(self.statement(signal).units), Unit(unit, factor)) for signal in signals]
+        return [next(iter(self.statement(signal).units), StatedUnit(unit, factor)) for signal in signals]
 
 
-def _unit_of_gravity(raw: NDArray[np.float64]) -> Unit | None:
+def _unit_of_gravity(raw: NDArray[np.float64]) -> StatedUnit | None:
     """m/s² or g, if three axes show gravity in it. Other units lie too near to the usual counts to be told so."""
     if raw.shape[1] != 3 or lacks_gravity(raw):
         return None
     usual, (least, most) = np.median(magnitudes(raw)), _GRAVITY_RANGE
-    units = (Unit(name, UNITS["acc"][name]) for name in ("m/s2", "g"))
+    units = (StatedUnit(name, UNITS["acc"][name]) for name in ("m/s2", "g"))
     return next((unit for unit in units if least < usual * unit.factor < most), None)
