@@ -1,5 +1,6 @@
 """A dry run's time estimate, from a few real training steps of each model."""
 
+import time
 from collections.abc import Sequence
 
 from locomode.data import Dataset
@@ -11,22 +12,25 @@ _USUAL_TEST_SHARE = 0.3
 
 
 def core_seconds(units: Sequence[Unit], dataset: Dataset) -> float:
-    """An estimate of the processor seconds that these units will take.
+    """An estimate of the processor seconds that these units will take to read, cut and train on their data.
 
     Only the first subject is read; the others' trials are taken to be as long as theirs.
     """
     if not units:
         return 0.0
-    first = units[0].scored[0]
+    first, started = units[0].scored[0], time.process_time()
     recordings = [dataset.load(trial) for trial in dataset.trials(first)]
+    read = {subject for unit in units for subject, _ in unit.fingerprints}
+    total = (time.process_time() - started) * sum(len(dataset.trials(subject)) for subject in read) / len(recordings)
     by_model: dict[object, list[Unit]] = {}
     for unit in units:
         by_model.setdefault((unit.recipe.model_identity, unit.recipe.setup.augment), []).append(unit)
-    total = 0.0
     for alike in by_model.values():
         typical = sorted(alike, key=lambda unit: len(unit.recipe.channels))[len(alike) // 2]
-        recipe = typical.recipe
+        recipe, started = typical.recipe, time.process_time()
         windows = WindowSet(list(map(recipe.task.relabel, recordings)), recipe.window_spec(recordings), warn=False)
+        cuts = {(unit.fingerprints, unit.cut_from or unit.configuration) for unit in alike}
+        total += (time.process_time() - started) * sum(len(subjects) for subjects, _ in cuts)
         with one_thread():
             step_s = recipe.learner.step_seconds(windows, recipe.setup, len(typical.rounds))
         steady_s = windows.pure.sum() * windows.spec.hop_s / len(recordings)  # in each trial

@@ -27,6 +27,7 @@ from locomode_deploy.inference.spec import ModelSpec, WindowSpec
 from locomode_deploy.limits import require_between
 
 _TIMED_STEPS = (5, 45)
+_TIMED_FOR_S = 0.5
 
 
 @dataclass(kw_only=True)
@@ -87,6 +88,10 @@ class NetworkLearner(Learner[Classifier]):
 
         few, many = _TIMED_STEPS
         short, long = min(fit(few), fit(few)), fit(many)
+        if long - short < _TIMED_FOR_S / 2:  # too brief to time well
+            wanted = int(many * _TIMED_FOR_S / max(long - short, long / 4))
+            many = max(many, min(wanted, self.step_count(int(windows.pure.sum()))))
+            long = fit(many)
         return max(long - short, long / 4) / (many - few) / round_count
 
     def side_files(self, model: Classifier, spec: ModelSpec, sample: NDArray[np.float32]) -> dict[str, bytes]:
