@@ -1,5 +1,5 @@
 # @package _global_
-# Only the figures that You et al. 2026 give for their MLP, by both protocols, in two rounds.
+# The MLP on seven sensor sets for which You et al. 2026 give an accuracy, by both protocols, in two rounds.
 defaults:
   - paper
   - _self_

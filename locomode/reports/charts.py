@@ -123,8 +123,8 @@ def costs(entries: list[Entry]) -> Figure:
         named = list(range(len(entries))) if len(entries) <= _MOST_NAMED else named[-_MOST_NAMED:]
         name_points(axes, [(cost[at], heights[at], entries[at]["name"]) for at in named])
         axes.set(xlabel=label, ylabel="accuracy (%)")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    title = None if len(entries) <= _MOST_NAMED else "Named: those that nothing as cheap beats"
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    title = None if len(entries) <= _MOST_NAMED else "Named: each that beats all cheaper ones"
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=6, title=title, alignment="left")
     return figure
 

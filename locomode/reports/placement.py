@@ -34,7 +34,7 @@ def by_count(placement: PlacementEntry) -> Figure:
         axes, [(each["count"], 100 * each["search"], "+".join(each["sensors"])) for each in chosen[:MOST_BODIES]]
     )
     axes.set(xlabel="sensors", ylabel=f"{placement['measure'].replace('_', ' ')} (%)")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.grid(axis="y", alpha=0.3)
     figure.legend(loc="outside upper right", ncols=3)
     return figure

@@ -27,7 +27,7 @@ def learning_curve(points: Sequence[Mapping[str, float]], simulated: bool) -> Fi
     panels[0].legend()
     for axes in panels:
         axes.set_xlabel(along)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.grid(alpha=0.3)
     return figure
 
