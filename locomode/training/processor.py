@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import torch
+from threadpoolctl import threadpool_limits
 
 
 @cache
@@ -19,7 +20,7 @@ def has_bf16() -> bool:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Run PyTorch on one thread within the block.
+    """Run PyTorch and NumPy's matrix products on one thread within the block.
 
     These models are too small to gain from more, and one thread makes a seed repeat on any core count.
     """
@@ -27,7 +28,8 @@ def one_thread() -> Iterator[None]:
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)  # Adam's averages for dead units decay into denormals, which are slow
     try:
-        yield
+        with threadpool_limits(1, "blas"):  # on a busy machine its threads spend their time waiting for each other
+            yield
     finally:
         torch.set_flush_denormal(False)
         torch.set_num_threads(threads)
