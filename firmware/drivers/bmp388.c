@@ -2,12 +2,23 @@
 #include "bytes.h"
 #include "sensor.h"
 
-enum { CHIP_ID = 0x00, DATA = 0x04, PWR_CTRL = 0x1B, OSR, ODR, TRIM = 0x31, CMD = 0x7E, MEASURING = 0x33 };
+enum {
+    CHIP_ID = 0x00,
+    ERRORS = 0x02,
+    DATA = 0x04,
+    PWR_CTRL = 0x1B,
+    OSR,
+    ODR,
+    TRIM = 0x31,
+    CMD = 0x7E,
+    MEASURING = 0x33
+};
 
 static const lm_step STEPS[] = {
     {LM_EXPECT, CHIP_ID, 0x50, 0}, {LM_WRITE, CMD, 0xB6, 10}, /* reset */
     {LM_KEEP, TRIM, 21, 0},        {LM_WRITE, OSR, 0x00, 0},  /* no oversampling, which 200 Hz has no time for */
     {LM_WRITE, ODR, 0x00, 0},      {LM_WRITE, PWR_CTRL, MEASURING, 10},
+    {LM_EXPECT, ERRORS, 0x00, 0}, /* it has taken the settings */
 };
 
 static double cubic(double x, double c0, double c1, double c2, double c3) { return c0 + x * (c1 + x * (c2 + x * c3)); }

@@ -17,37 +17,38 @@ enum {
     MAG_IF_READ,
     MAG_IF_WRITE,
     MAG_IF_VALUE,
+    IF_CONF = 0x6B,
     CMD = 0x7E
 };
 enum { HALL_AT = 6, GYRO_AT = 8, ACC_AT = 14, DATA_BYTES = 20, BOTH_READY = 0xC0 };
 /* Within the trim, which starts at the BMM150's register 0x5D. */
 enum { X1 = 0, Z4 = 5, X2 = 7, Z2 = 11, Z1 = 13, XYZ1 = 15, Z3 = 17, XY2 = 19, XY1 = 20 };
 
-#define MAG_WRITE(address, value)                                                                                      \
-    {LM_WRITE, MAG_IF_VALUE, value, 0}, { LM_WRITE, MAG_IF_WRITE, address, 3 }
-#define MAG_KEEP(address)                                                                                              \
-    {LM_WRITE, MAG_IF_READ, address, 1}, { LM_KEEP, DATA, 8, 0 }
+/* Bosch's driver gives each transfer to the magnetometer 10 ms, which also covers that chip's start. */
+#define MAG_WRITE(address, value) {LM_WRITE, MAG_IF_VALUE, value, 0}, {LM_WRITE, MAG_IF_WRITE, address, 10}
+#define MAG_KEEP(address) {LM_WRITE, MAG_IF_READ, address, 10}, {LM_KEEP, DATA, 8, 0}
 
 static const lm_step STEPS[] = {
     {LM_EXPECT, CHIP_ID, 0xD8, 0},
-    {LM_WRITE, CMD, 0xB6, 15}, /* reset */
-    {LM_WRITE, CMD, 0x11, 5},  /* accelerometer on */
-    {LM_WRITE, CMD, 0x15, 81}, /* gyroscope on */
-    {LM_WRITE, CMD, 0x19, 2},  /* magnetometer interface on */
+    {LM_WRITE, CMD, 0xB6, 15},    /* reset */
+    {LM_WRITE, CMD, 0x11, 5},     /* accelerometer on */
+    {LM_WRITE, CMD, 0x15, 81},    /* gyroscope on */
+    {LM_WRITE, CMD, 0x19, 60},    /* power to the magnetometer's interface */
+    {LM_WRITE, IF_CONF, 0x20, 0}, /* which is off until it is chosen here */
     {LM_EXPECT, PMU_STATUS, 0x15, 0},
     {LM_WRITE, ACC_CONF, 0x0A, 0},  /* 400 Hz, oversampled four times: a filter of about 40 Hz */
     {LM_WRITE, ACC_RANGE, 0x08, 0}, /* 8 g */
     {LM_WRITE, GYR_CONF, 0x0A, 0},
-    {LM_WRITE, GYR_RANGE, 0x00, 0},   /* 2000 °/s */
-    {LM_WRITE, MAG_IF_MODE, 0x83, 1}, /* by hand, 8 bytes a read */
-    MAG_WRITE(0x4B, 0x01),            /* power */
+    {LM_WRITE, GYR_RANGE, 0x00, 0},    /* 2000 °/s */
+    {LM_WRITE, MAG_IF_MODE, 0x83, 10}, /* by hand, 8 bytes a read */
+    MAG_WRITE(0x4B, 0x01),             /* power */
     MAG_KEEP(0x5D),
     MAG_KEEP(0x65),
     MAG_KEEP(0x6D),
     MAG_WRITE(0x51, 0x04), /* the regular preset: 9 repetitions of x and y */
     MAG_WRITE(0x52, 0x0E), /* and 15 of z */
     MAG_WRITE(0x4C, 0x02), /* measure once; the interface repeats its last write */
-    {LM_WRITE, MAG_IF_READ, 0x42, 1},
+    {LM_WRITE, MAG_IF_READ, 0x42, 10},
     {LM_WRITE, MAG_CONF, 0x08, 0}, /* 100 Hz */
     {LM_WRITE, MAG_IF_MODE, 0x03, 20},
 };
@@ -67,7 +68,8 @@ static void compensate(const uint8_t *trim, const uint8_t *data, float tesla[3])
     int raw = (lm_get_i16(data + 4) & ~1) / 2;
     float field = (float)(raw - lm_get_i16(trim + Z4)) * 32768 - lm_get_i16(trim + Z3) * (hall - nominal) / 4;
     float sensitivity = lm_get_i16(trim + Z2) + (float)lm_get(trim + Z1, 2) * hall / 32768;
-    if (raw != -16384 && sensitivity != 0) tesla[2] = field / sensitivity / 16e6f;
+    if (raw != -16384 && lm_get(trim + Z1, 2) && lm_get(trim + Z2, 2) && sensitivity != 0)
+        tesla[2] = field / sensitivity / 16e6f;
 }
 
 static bool read_data(const lm_sensor *sensor, const lm_hal *hal, lm_reading *reading) {

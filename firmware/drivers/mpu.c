@@ -23,27 +23,26 @@ enum {
 enum { AK8963 = 0x0C, AK_WIA = 0x00, AK_HXL = 0x03, AK_CNTL1 = 0x0A, AK_ASAX = 0x10, AK_OVERFLOW = 0x08 };
 enum { ACC_AT = 1, GYRO_AT = 9, MAG_AT = 15, MAG_STATUS_AT = 21 }; /* from INT_STATUS */
 
-/* Reset, wake on the gyroscope's clock, and sample at 1 kHz behind a filter of about 42 Hz. */
-#define START(id)                                                                                                      \
-    {LM_EXPECT, WHO_AM_I, id, 0}, {LM_WRITE, PWR_MGMT_1, 0x80, 100}, {LM_WRITE, PWR_MGMT_1, 0x01, 0},                  \
-        {LM_WRITE, CONFIG, 3, 0}, {LM_WRITE_GYRO_RANGE, GYRO_CONFIG, 0, 0}, {LM_WRITE_ACC_RANGE, ACCEL_CONFIG, 0, 0},  \
-    {                                                                                                                  \
-        LM_WRITE, INT_ENABLE, 0x01, 40                                                                                 \
-    }
+#define RESET(id) {LM_EXPECT, WHO_AM_I, id, 0}, {LM_WRITE, PWR_MGMT_1, 0x80, 100}
+/* Wake on the gyroscope's clock, and sample at 1 kHz behind a filter of about 42 Hz. */
+#define START                                                                                                          \
+    {LM_WRITE, PWR_MGMT_1, 0x01, 0}, {LM_WRITE, CONFIG, 3, 0}, {LM_WRITE_GYRO_RANGE, GYRO_CONFIG, 0, 0},               \
+        {LM_WRITE_ACC_RANGE, ACCEL_CONFIG, 0, 0}, {LM_WRITE, INT_ENABLE, 0x01, 40}
 /* The transfer repeats at every sample, so it is switched off while its registers change. */
 #define AK_TRANSFER(direction, address, size)                                                                          \
-    {LM_WRITE, SLV0_CTRL, 0, 0}, {LM_WRITE, SLV0_ADDR, direction | AK8963, 0}, {LM_WRITE, SLV0_REG, address, 0}, {     \
-        LM_WRITE, SLV0_CTRL, 0x80 | size, 3                                                                            \
-    }
+    {LM_WRITE, SLV0_CTRL, 0, 0}, {LM_WRITE, SLV0_ADDR, direction | AK8963, 0}, {LM_WRITE, SLV0_REG, address, 0},       \
+        {LM_WRITE, SLV0_CTRL, 0x80 | size, 3}
 #define AK_READ(address, size) AK_TRANSFER(0x80, address, size)
 #define AK_MODE(mode) {LM_WRITE, SLV0_DO, mode, 0}, AK_TRANSFER(0, AK_CNTL1, 1)
 
-static const lm_step MPU6050[] = {START(0x68)};
+static const lm_step MPU6050[] = {RESET(0x68), START};
 static const lm_step MPU9250[] = {
-    START(0x71),
+    RESET(0x71),
+    {LM_WRITE, USER_CTRL, 0x10, 0}, /* SPI only, before other traffic can be taken for I²C */
+    START,
     {LM_WRITE, ACCEL_CONFIG_2, 3, 0},
-    {LM_WRITE, USER_CTRL, 0x30, 0},    /* SPI only, with the I²C master on */
-    {LM_WRITE, I2C_MST_CTRL, 0x0D, 0}, /* 400 kHz */
+    {LM_WRITE, USER_CTRL, 0x30, 0},    /* and its own I²C master on */
+    {LM_WRITE, I2C_MST_CTRL, 0x4D, 0}, /* 400 kHz, and each sample waits for the magnetometer */
     AK_READ(AK_WIA, 1),
     {LM_EXPECT, EXT_SENS_DATA, 0x48, 0},
     AK_MODE(0x00), /* it must be powered down between modes */

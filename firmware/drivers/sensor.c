@@ -1,6 +1,6 @@
 #include "sensor.h"
 
-enum { MISSES_BEFORE_RESTART = 5, RESTART_AFTER_US = 100000 };
+enum { MISSES_BEFORE_RESTART = 5, RESTART_AFTER_US = 100000, RESTS_FOR_A_STALL = 9 };
 
 static uint8_t range_code(unsigned full_scale, unsigned least) {
     uint8_t code = 0;
@@ -10,9 +10,11 @@ static uint8_t range_code(unsigned full_scale, unsigned least) {
 
 static bool run(lm_sensor *sensor, const lm_hal *hal, const lm_step *step) {
     uint8_t value = step->value;
+    sensor->found = LM_NO_ANSWER;
     switch (step->action) {
     case LM_EXPECT:
-        return hal->bus_read(hal->board, sensor->chip, step->address, &value, 1) && value == step->value;
+        if (hal->bus_read(hal->board, sensor->chip, step->address, &value, 1)) sensor->found = value;
+        return sensor->found == step->value;
     case LM_KEEP:
         sensor->kept += value;
         return hal->bus_read(hal->board, sensor->chip, step->address, sensor->trim + sensor->kept - value, value);
@@ -26,11 +28,15 @@ static bool run(lm_sensor *sensor, const lm_hal *hal, const lm_step *step) {
     return hal->bus_write(hal->board, sensor->chip, step->address, &value, 1);
 }
 
-static bool fail(lm_sensor *sensor, uint64_t now, bool restart) {
+/* A stuck bus fails only at its time-out, so the chip rests in proportion, and the node keeps most of its time. */
+static bool fail(lm_sensor *sensor, const lm_hal *hal, uint64_t began, const lm_step *step) {
+    uint64_t now = hal->now_us(hal->board);
     sensor->faults++;
-    if (restart) {
+    sensor->failed_step = step;
+    sensor->resume_us = now + RESTS_FOR_A_STALL * (now - began);
+    if (step || ++sensor->misses == MISSES_BEFORE_RESTART) {
         sensor->step = sensor->kept = sensor->misses = 0;
-        sensor->resume_us = now + RESTART_AFTER_US;
+        sensor->resume_us += RESTART_AFTER_US;
         sensor->failing = true;
     }
     return false;
@@ -41,14 +47,14 @@ bool lm_sensor_read(lm_sensor *sensor, const lm_hal *hal, lm_reading *reading) {
     if (now < sensor->resume_us) return false;
     while (sensor->step < sensor->step_count) {
         const lm_step *step = &sensor->steps[sensor->step++];
-        if (!run(sensor, hal, step)) return fail(sensor, now, true);
+        if (!run(sensor, hal, step)) return fail(sensor, hal, now, step);
         if (step->wait_ms) {
             sensor->resume_us = hal->now_us(hal->board) + step->wait_ms * 1000u;
             return false;
         }
     }
     *reading = (lm_reading){0};
-    if (!sensor->read(sensor, hal, reading)) return fail(sensor, now, ++sensor->misses == MISSES_BEFORE_RESTART);
+    if (!sensor->read(sensor, hal, reading)) return fail(sensor, hal, now, NULL);
     sensor->misses = 0;
     sensor->failing = false;
     return true;

@@ -4,6 +4,7 @@
 #include "hal.h"
 
 #define LM_GRAVITY 9.80665
+enum { LM_NO_ANSWER = -1 };
 
 typedef struct {
     int16_t counts[9]; /* of an IMU's accelerometer and gyroscope, and the MPU-9250's magnetometer */
@@ -34,6 +35,8 @@ typedef struct lm_sensor {
     uint8_t trim[24], misses;
     bool failing;
     uint32_t faults;
+    const lm_step *failed_step; /* of the latest fault; NULL if that was in reading a sample */
+    int found;                  /* what the latest step read, or LM_NO_ANSWER */
 } lm_sensor;
 
 void lm_bmx160(lm_sensor *sensor);

@@ -2,8 +2,14 @@
 #include "bytes.h"
 
 static sim_board *of(void *board) { return board; }
-static sim_chip *chip_of(void *board, lm_chip chip) { return chip == LM_IMU ? &of(board)->imu : &of(board)->barometer; }
 static uint64_t now_us(void *board) { return of(board)->now_us; }
+
+/* NULL if the bus is stuck. */
+static sim_chip *reach(sim_board *board, lm_chip chip) {
+    sim_chip *reached = chip == LM_IMU ? &board->imu : &board->barometer;
+    reached->now_us = board->now_us += board->stuck_us;
+    return board->stuck_us ? NULL : reached;
+}
 
 static bool bus_read(void *board, lm_chip chip, uint32_t address, uint8_t *data, size_t size) {
     if (chip == LM_INSOLE) {
@@ -11,11 +17,13 @@ static bool bus_read(void *board, lm_chip chip, uint32_t address, uint8_t *data,
         return true;
     }
     if (chip == LM_IMU && of(board)->on_measure) of(board)->on_measure(board);
-    return sim_chip_read(chip_of(board, chip), address, data, size);
+    sim_chip *reached = reach(board, chip);
+    return reached && sim_chip_read(reached, address, data, size);
 }
 
 static bool bus_write(void *board, lm_chip chip, uint32_t address, const uint8_t *data, size_t size) {
-    return size == 1 && sim_chip_write(chip_of(board, chip), address, *data);
+    sim_chip *reached = reach(board, chip);
+    return reached && size == 1 && sim_chip_write(reached, address, *data);
 }
 
 static bool send(void *board, lm_port port, const uint8_t *data, size_t size) {

@@ -12,6 +12,7 @@ typedef struct sim_board {
     lm_hal hal;
     uint64_t now_us;
     sim_chip imu, barometer;
+    uint32_t stuck_us; /* if not 0, the sensors' bus is stuck, and each call on it takes this long to fail */
     uint8_t flash[64];
     bool flash_fails, button, listening;
     uint8_t channel;

@@ -18,6 +18,7 @@ void sim_chip_reset(sim_chip *chip) {
     if (chip->model == SIM_BMX160) {
         r[0x00] = 0xD8;
         r[0x41] = 0x03;
+        chip->magnetometer[0x4B] = 0;
     } else if (chip->model == SIM_BMP388) {
         r[0x00] = 0x50;
         r[0x1C] = 0x02;
@@ -39,11 +40,18 @@ static uint16_t counts(double value, double step, double limit) {
     return (uint16_t)(int16_t)fmax(-limit - 1, fmin(limit, round(value / step)));
 }
 
+/* The interface must have power (command 0x19) and be switched on (IF_CONF). */
+static bool reaches_bmm150(const sim_chip *chip) {
+    const uint8_t *r = chip->registers;
+    return r[0x03] & 0x01 && (r[0x6B] & 0x30) == 0x20 && chip->now_us >= chip->magnetometer_busy_until_us;
+}
+
 static void measure_bmx160(sim_chip *chip) {
     uint8_t *r = chip->registers, *mag = chip->magnetometer;
     double per_g = r[0x41] == 0x0C ? 2048 : r[0x41] == 0x08 ? 4096 : r[0x41] == 0x05 ? 8192 : 16384;
     r[0x1B] = (uint8_t)((r[0x03] & 0x10 ? 0x80 : 0) | (r[0x03] & 0x04 ? 0x40 : 0));
-    bool automatic = !(r[0x4C] & 0x80) && r[0x4D] == 0x42 && r[0x44] && mag[0x4B] == 1 && mag[0x4C] == 2;
+    bool automatic =
+        reaches_bmm150(chip) && !(r[0x4C] & 0x80) && r[0x4D] == 0x42 && r[0x44] && mag[0x4B] == 1 && mag[0x4C] == 2;
     for (int axis = 0; axis < 3; axis++) {
         lm_put(r + 0x12 + 2 * axis, counts(chip->motion[axis], G / per_g, 32767), 2);
         lm_put(r + 0x0C + 2 * axis, counts(chip->motion[3 + axis], DEGREE / 16.384 / (1 << (r[0x43] & 7)), 32767), 2);
@@ -56,10 +64,13 @@ static void measure_bmx160(sim_chip *chip) {
 
 static void write_bmx160(sim_chip *chip, uint32_t address, uint8_t value) {
     uint8_t *r = chip->registers, *mag = chip->magnetometer;
-    bool by_hand = r[0x03] & 0x01 && r[0x4C] & 0x80;
+    bool by_hand = reaches_bmm150(chip) && r[0x4C] & 0x80;
     static const uint8_t burst[4] = {1, 2, 6, 8};
     if (address == 0x7E) r[0x03] |= value == 0x11 ? 0x10 : value == 0x15 ? 0x04 : value == 0x19 ? 0x01 : 0;
+    if (address == 0x7E) chip->busy_until_us = chip->now_us + (value == 0x11 ? 3800 : value == 0x15 ? 80000 : 1000);
     if (address == 0x4E && by_hand && (value == 0x4B || mag[0x4B])) mag[value & 0x7F] = r[0x4F];
+    /* A transfer takes a while, and the BMM150 needs 3 ms after the one that gives it power. */
+    if (address == 0x4E && by_hand) chip->magnetometer_busy_until_us = chip->now_us + 500 + (value == 0x4B ? 3000 : 0);
     if (address == 0x4D && by_hand && mag[0x4B] && value <= 0x78) memcpy(r + 0x04, mag + value, burst[r[0x4C] & 3]);
 }
 
@@ -92,11 +103,12 @@ static void measure_mpu(sim_chip *chip) {
         put_big(r + 0x43 + 2 * axis,
                 counts(chip->motion[3 + axis], DEGREE * (1 << (r[0x1B] >> 3 & 3)) / 131.072, 32767));
     }
-    transfer_ak8963(chip);
+    if (r[0x24] & 0x40) transfer_ak8963(chip); /* only with WAIT_FOR_ES does a sample wait for the magnetometer */
 }
 
 static void measure_bmp388(sim_chip *chip) {
-    if (chip->registers[0x1B] != 0x33 || chip->registers[0x1C]) return; /* oversampling does not fit in 200 Hz */
+    if (chip->registers[0x1B] == 0x33 && chip->registers[0x1C]) chip->registers[0x02] |= 0x04; /* too slow for 200 Hz */
+    if (chip->registers[0x1B] != 0x33 || chip->registers[0x02]) return;
     lm_put(chip->registers + 0x04, 6900000, 3);
     lm_put(chip->registers + 0x07, 8400000, 3);
 }
@@ -105,6 +117,7 @@ bool sim_chip_read(sim_chip *chip, uint32_t address, uint8_t *data, size_t size)
     if (chip->fault == SIM_NO_ANSWER || address + size > sizeof chip->registers) return false;
     (chip->model == SIM_BMX160 ? measure_bmx160 : chip->model == SIM_BMP388 ? measure_bmp388 : measure_mpu)(chip);
     memcpy(data, chip->registers + address, size);
+    transfer_ak8963(chip);
     if (chip->fault) memset(data, chip->fault == SIM_ALL_ONES ? 0xFF : 0, size);
     return true;
 }
@@ -112,8 +125,15 @@ bool sim_chip_read(sim_chip *chip, uint32_t address, uint8_t *data, size_t size)
 bool sim_chip_write(sim_chip *chip, uint32_t address, uint8_t value) {
     if (chip->fault || address >= sizeof chip->registers) return chip->fault > SIM_NO_ANSWER;
     bool bosch = chip->model == SIM_BMX160 || chip->model == SIM_BMP388;
+    bool reset = bosch ? address == 0x7E && value == 0xB6 : address == 0x6B && value & 0x80;
+    /* Until its I²C side is off, an MPU-9250 may take SPI traffic for I²C. */
+    bool misheard = chip->model == SIM_MPU9250 && !(chip->registers[0x6A] & 0x10) && address != 0x6A && !reset;
+    if (chip->now_us < chip->busy_until_us || misheard) return true;
     chip->registers[address] = value;
-    if (bosch ? address == 0x7E && value == 0xB6 : address == 0x6B && value & 0x80) sim_chip_reset(chip);
+    if (reset) {
+        sim_chip_reset(chip);
+        chip->busy_until_us = chip->now_us + (bosch ? 2000 : 100000);
+    }
     if (chip->model == SIM_BMX160) write_bmx160(chip, address, value);
     transfer_ak8963(chip);
     return true;

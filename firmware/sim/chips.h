@@ -1,4 +1,5 @@
-/* Register-level fakes of the sensors. They give data only when set up as their register maps require. */
+/* Register-level fakes of the sensors. They give data only when set up in their makers' order, with the makers'
+ * pauses. Where a real chip might get by without a step, the fake does not. */
 #ifndef SIM_CHIPS_H
 #define SIM_CHIPS_H
 #include "hal.h"
@@ -11,6 +12,7 @@ typedef struct {
     sim_fault fault;
     uint8_t registers[128], magnetometer[128];
     double motion[9]; /* SI, on the accelerometer's axes */
+    uint64_t now_us, busy_until_us, magnetometer_busy_until_us;
 } sim_chip;
 
 void sim_chip_start(sim_chip *chip, sim_model model);

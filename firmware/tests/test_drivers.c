@@ -92,6 +92,37 @@ static void a_silent_or_reset_chip_is_counted_and_comes_back(void) {
     }
 }
 
+static void the_magnetometer_is_as_new_as_the_rest_of_a_sample(void) {
+    start(SIM_MPU9250, 8, 2000);
+    CHECK(settles());
+    board.imu.motion[6] = -50e-6;
+    CHECK(lm_sensor_read(&sensor, &board.hal, &reading));
+    NEAR(reading.si[6], -50e-6, 0.2e-6);
+}
+
+static void a_bmp388_that_reports_an_error_is_not_read(void) {
+    sim_board_start(&board, SIM_BMX160);
+    lm_bmp388(&sensor);
+    for (int i = 0; i < 20; i++, board.now_us += 10000) {
+        board.barometer.registers[0x02] = 0x01;
+        CHECK(!lm_sensor_read(&sensor, &board.hal, &reading));
+    }
+}
+
+static void a_stuck_bus_takes_at_most_a_tenth_of_the_time(void) {
+    for (uint32_t timeout_us = 5000; timeout_us <= 500000; timeout_us *= 100) {
+        start(SIM_MPU6050, 8, 2000);
+        CHECK(settles());
+        board.stuck_us = timeout_us;
+        for (uint64_t end_us = board.now_us + 30 * LM_SECOND; board.now_us < end_us; board.now_us += 10000)
+            CHECK(!lm_sensor_read(&sensor, &board.hal, &reading));
+        CHECK(sensor.failing && sensor.faults * timeout_us <= 3 * LM_SECOND);
+        board.stuck_us = 0;
+        board.now_us += 10 * timeout_us;
+        CHECK(settles());
+    }
+}
+
 static void the_wrong_chip_is_not_read(void) {
     start(SIM_MPU6050, 8, 2000);
     lm_mpu9250(&sensor, 8, 2000);
@@ -154,6 +185,9 @@ void test_drivers(void) {
     RUN(bmx160_applies_its_trim);
     RUN(bmp388_applies_its_trim);
     RUN(a_silent_or_reset_chip_is_counted_and_comes_back);
+    RUN(the_magnetometer_is_as_new_as_the_rest_of_a_sample);
+    RUN(a_bmp388_that_reports_an_error_is_not_read);
+    RUN(a_stuck_bus_takes_at_most_a_tenth_of_the_time);
     RUN(the_wrong_chip_is_not_read);
     RUN(dw1000_tunes_sends_and_receives);
 }
