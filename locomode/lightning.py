@@ -31,7 +31,8 @@ class ModeDataModule(lightning.LightningDataModule):
     """The training, validation and test batches of `locomode train`.
 
     A batch is raw SI windows `[batch, samples, channels]` with each one's index in `modes`. For `tcn` both have an axis
-    of steps after the first. A window with the index -1 takes no part in the loss.
+    of steps after the first. A window with the index -1 takes no part in the loss. With `estimates`, a third
+    tensor holds their values and then each phase's rate, with NaN where there is none.
 
     Args:
         overrides: The settings of `locomode.train`, without `out`, `init`, `trainer` and `precision`.
@@ -110,7 +111,8 @@ class ModeModule(ClassifierModule):
         if data is not None:
             classifier.load_state_dict(data.untrained.state_dict())
         weights = torch.tensor(stored["mode_weights"])
-        super().__init__(classifier, settings.learner.optimisation(weights, False, fused=False))
+        optimisation = settings.learner.optimisation(weights, False, fused=False)
+        super().__init__(classifier, optimisation._replace(estimate_weight=settings.setup.estimate_weight))
         self.save_hyperparameters(json.loads(json.dumps(stored)))
 
     def export(self, path: str | Path, data: ModeDataModule) -> None:

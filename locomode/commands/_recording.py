@@ -16,6 +16,7 @@ _READER_KEYS = (
     "labels",
     "sensors",
     "rate",
+    "estimates",
     "pattern",
     "formats",
     "encoding",

@@ -25,6 +25,9 @@ def main(arguments: list[str]) -> None:
     )
     parser.add_argument("--labels", type=Path, metavar="FILE", help="spans as start, end and label; ELAN; Audacity")
     parser.add_argument("--mode", metavar="NAME", help="the label of every row that has none")
+    parser.add_argument(
+        "--estimate", action="append", metavar="NAME", help="keep this column too, such as slope; repeatable"
+    )
     _recording.add_data_config(parser)
     flags = parser.parse_args(arguments)
 
@@ -46,6 +49,8 @@ def _settings(flags: argparse.Namespace) -> "CsvSettings":
     settings = _recording.csv_settings(flags.data_config)
     if flags.rate:
         settings["rate"] = flags.rate
+    if flags.estimate:
+        settings["estimates"] = flags.estimate
     if renames := dict(name.split("=", 1) for name in flags.sensor if "=" in name):
         stated = settings.get("sensors")
         settings["sensors"] = {**(stated if isinstance(stated, dict) else {}), **renames}

@@ -24,6 +24,6 @@ def main(arguments: list[str]) -> None:
     decisions = predict(recognizer, _recording.read(flags))
     if not flags.status and not any(each.mode for each in decisions):
         raise LocomodeError(f"no decision on {flags.recording} has a mode; add --status to write them with the reasons")
-    write_decisions(flags.out, decisions, recognizer.modes, flags.status)
+    write_decisions(flags.out, decisions, recognizer.spec, flags.status)
     origin = " (the model was trained on simulated data)" if recognizer.spec.simulated else ""
     print(f"wrote {sum(each.mode is not None for each in decisions)} decisions to {flags.out}{origin}")

@@ -13,6 +13,7 @@ class CsvSettings(TypedDict, total=False):
         labels: A label in the file to ours, or to "" for unlabelled.
         sensors: A sensor's name as it is read, such as a device's id, to the name that it is to have.
         rate: In Hz, of files that have only a counter or no time at all.
+        estimates: Further columns of numbers to read, such as `phase_l` or `slope`, as the recording's `estimates`.
         pattern: How the paths under a data set's root give its subjects, trials, sensors and modes.
         formats: YAML files that declare more text formats.
         encoding: Such as `cp1250`. This and the next two are found from each file unless they are set.
@@ -26,6 +27,7 @@ class CsvSettings(TypedDict, total=False):
     labels: Mapping[str, str | None] | Mapping[int, str | None] | None
     sensors: Mapping[str, str] | None
     rate: float | None
+    estimates: Sequence[str] | str | None
     pattern: str | None
     formats: Sequence[str] | str | None
     encoding: str | None

@@ -1,5 +1,6 @@
 """A data set is an index of trials; samples load on demand."""
 
+import copy
 import hashlib
 import logging
 from abc import ABC, abstractmethod
@@ -73,6 +74,7 @@ class Dataset(ABC):
 
     simulated = False
     published: str | None = None
+    wanted_estimates: tuple[str, ...] = ()
 
     def __init__(self, subjects: Subjects = None) -> None:
         if isinstance(subjects, str | int):
@@ -90,6 +92,15 @@ class Dataset(ABC):
     def channels(self, trial: Trial) -> tuple[str, ...]:
         """The channels `load` would give. Override it where that is known without reading the samples."""
         return self.load(trial).channels
+
+    def with_estimates(self, names: Sequence[str]) -> "Dataset":
+        """A copy whose recordings have these columns as their `estimates`, where they exist.
+
+        A subclass's `load` may give its estimates always, or only those in `wanted_estimates`.
+        """
+        other = copy.copy(self)
+        other.wanted_estimates = tuple(names)
+        return other
 
     @cached_property
     def _index(self) -> dict[str, list[Trial]]:

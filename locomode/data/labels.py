@@ -1,6 +1,7 @@
 """A recording's labels as spans of time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -61,3 +62,10 @@ def mode_changes(spans: list[Span]) -> list[Change]:
 def modes_in(spans: Sequence[Span]) -> frozenset[str]:
     """The modes that last long enough for the trial to count as an example of them."""
     return frozenset(label for start, end, label in spans if is_steady(label) and end - start >= _SHORTEST_MODE_S)
+
+
+def without_suggestions(recording: Recording) -> Recording:
+    """The recording with only the labels that people have made or accepted; itself, if it has no others."""
+    if recording.suggested is None or not recording.suggested.any():
+        return recording
+    return replace(recording, labels=np.where(recording.suggested, "", recording.labels), suggested=None)

@@ -56,6 +56,10 @@ def import_files(
         if (reader := reader_of(file)) and reader is not CsvDataset:
             return _import_fixed(file, reader, trial, settings)
     imported = import_trial(trial, settings)
+    if absent := sorted(settings.estimates - {*imported.recording.estimates, *imported.recording.channels}):
+        raise LocomodeError(
+            f"{files[0]} has no column {absent[0]} with a time for each row; it has: {imported.plans[0].listed()}"
+        )
     if mode is not None and not imported.filled:
         raise LocomodeError(f"every row of {files[0]} has a label, so --mode has no effect; leave it out")
     return imported.recording, list(account_of(imported))
@@ -78,7 +82,7 @@ def _import_fixed(
     flags = trial.sensors, trial.labels, trial.mode, settings.rate_hz
     if any((*flags, settings.sensors, settings.renames, settings.units, settings.labels)):
         raise LocomodeError(f"{path} is {name}, whose names, rate and labels are fixed; import it as it is first")
-    recording = reader.read_file(path)
+    recording = reader.read_file(path, estimates=sorted(settings.estimates))
     rate_hz = 1 / (typical_step(recording.time) or math.inf)
     heading = [f"{path}: {name}, read as docs/data.md describes", f"  {len(recording):,} rows at {rate_hz:.6g} Hz"]
-    return recording, heading + [f"    {channel}" for channel in recording.channels]
+    return recording, heading + [f"    {channel}" for channel in (*recording.channels, *recording.estimates)]

@@ -46,7 +46,8 @@ def read_recording(path: str | Path | pd.DataFrame, **csv_settings: Unpack[CsvSe
         path: The file. Of a trial that a device wrote as several files, give any one, or their folder.
             A DataFrame is read as a table with its columns.
         **csv_settings: `columns`, `units`, `labels`, `sensors`, `rate`, `pattern`, `formats`, `encoding`, `separator`
-            and `decimal`, as in `conf/data/csv.yaml`. Camargo's and HuGaDB's own files ignore them.
+            and `decimal`, as in `conf/data/csv.yaml`, which Camargo's and HuGaDB's own files ignore; and `estimates`,
+            the names of further columns to read.
 
     Returns:
         The recording. That of a CSV takes its subject from the folder's name, and its trial from the file's.

@@ -1,7 +1,7 @@
 """The in-memory recording that every reader yields."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from locomode_deploy.errors import LocomodeError
 
 MODES = ("stand", "walk", "ramp_ascent", "ramp_descent", "stair_ascent", "stair_descent")
 TRANSITION = "->"
+NO_MODES = "unknown"  # the one mode of a model that has learnt only estimates
+LABELLED_BY, MODEL = "labelled_by", "model"  # a column, and its cell beside a label that nobody has accepted
 
 
 class ReadWarning(NamedTuple):
@@ -37,6 +39,9 @@ class Recording:
             gravity, `gyro` in rad/s and `mag` in tesla.
         labels: `[rows]` of `str`: a mode, `from->to` during a transition, or "" where there is no label.
         warnings: What its reader lost or assumed, each with a `problem` and a `detail`. `locomode check` lists them.
+        estimates: `[rows]` of float32 by name, NaN where unlabelled: the true values of continuous estimates, such as
+            `phase_l` or `slope`. The readers give those that are asked for.
+        suggested: `[rows]` of `bool`, true where the label is a model's and nobody has accepted it; or None.
 
     Examples:
         >>> import numpy as np
@@ -59,6 +64,8 @@ class Recording:
     values: NDArray[np.float32]
     labels: NDArray[np.object_]
     warnings: tuple[ReadWarning, ...] = ()
+    estimates: Mapping[str, NDArray[np.float32]] = field(default_factory=dict)
+    suggested: NDArray[np.bool_] | None = None
 
     def __post_init__(self) -> None:
         channels, values = tuple(map(str, self.channels)), self.values
@@ -68,6 +75,7 @@ class Recording:
             time = np.asarray(self.time, np.float64)
             with np.errstate(over="ignore"):
                 values = np.asarray(values, np.float32)
+                estimates = {str(name): np.asarray(own, np.float32) for name, own in self.estimates.items()}
         except (TypeError, ValueError) as error:
             raise LocomodeError(f"the time and values of {self.trial} must be numbers ({error})") from error
         if np.asarray(self.time).dtype.kind in "mM":
@@ -83,7 +91,12 @@ class Recording:
             )
         if len(labels) and pd.api.types.infer_dtype(labels, skipna=False) != "string":
             labels = np.array(["" if pd.isna(label) else str(label) for label in labels], dtype=object)
-        for name, value in {"time": time, "channels": channels, "values": values, "labels": labels}.items():
+        suggested = None if self.suggested is None else np.asarray(self.suggested, bool)
+        for name, column in (estimates | {"suggested": time if suggested is None else suggested}).items():
+            if column.shape != time.shape:
+                raise LocomodeError(f"{self.trial} has {len(time)} rows, but its {name} is {list(column.shape)}")
+        held = {"time": time, "channels": channels, "values": values, "labels": labels}
+        for name, value in (held | {"estimates": estimates, "suggested": suggested}).items():
             object.__setattr__(self, name, value)
 
     def __len__(self) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from locomode.data import Dataset
 from locomode.evaluation.units import Unit
 from locomode.training.processor import one_thread
+from locomode.windows.tasks import relabelled
 from locomode.windows.window_set import WindowSet
 
 _USUAL_TEST_SHARE = 0.3
@@ -28,12 +29,12 @@ def core_seconds(units: Sequence[Unit], dataset: Dataset) -> float:
     for alike in by_model.values():
         typical = sorted(alike, key=lambda unit: len(unit.recipe.channels))[len(alike) // 2]
         recipe, started = typical.recipe, time.process_time()
-        windows = WindowSet(list(map(recipe.task.relabel, recordings)), recipe.window_spec(recordings), warn=False)
+        windows = WindowSet(relabelled(recordings, recipe.task), recipe.window_spec(recordings), warn=False)
         cuts = {(unit.fingerprints, unit.cut_from or unit.configuration) for unit in alike}
         total += (time.process_time() - started) * sum(len(subjects) for subjects, _ in cuts)
         with one_thread():
             step_s = recipe.learner.step_seconds(windows, recipe.setup, len(typical.rounds))
-        steady_s = windows.pure.sum() * windows.spec.hop_s / len(recordings)  # in each trial
+        steady_s = windows.examples.sum() * windows.spec.hop_s / len(recordings)  # in each trial
         recipes = {unit.configuration: unit.recipe for unit in alike}
         hops = {name: each.window_spec(recordings).hop_s for name, each in recipes.items()}
         for unit in alike:

@@ -1,9 +1,10 @@
 """The settings of an evaluation or a sweep."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from locomode.data import Dataset
+from locomode.data.with_estimates import EstimateSettings, with_estimates
 from locomode.support.config import Blueprint
 from locomode.training.recipe import Recipe, TrainingSettings
 from locomode.windows.sensors import Selection
@@ -20,6 +21,11 @@ class DataSource:
 
     blueprint: Blueprint[Dataset]
     reader: str  # JSON of the settings and code that affect what is read, which the folder and the subjects do not
+    estimates: EstimateSettings = field(default_factory=EstimateSettings)
+
+    def open(self) -> Dataset:
+        """The data set, with its estimates."""
+        return with_estimates(self.blueprint.build(), self.estimates)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from locomode.training.learner import Round
 from locomode.training.processor import one_thread
 from locomode.training.recipe import Recipe, Trained
 from locomode.windows.splits import TrialKey, derive_seed
-from locomode.windows.tasks import Task
+from locomode.windows.tasks import Task, relabelled
 from locomode.windows.window_set import NO_MODE, Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.inference.spec import WindowSpec
@@ -167,7 +167,7 @@ def _by_subject(unit: Unit, windows: WindowSet, test: Mask) -> dict[str, Mask]:
 def _recordings(source: DataSource, fingerprints: Fingerprints) -> list[Recording]:
     _labelled.cache_clear()
     _windows.cache_clear()
-    dataset = source.blueprint.build()
+    dataset = source.open()
     recordings = [dataset.load(trial) for subject, _ in fingerprints for trial in dataset.trials(subject)]
     for subject, fingerprint in fingerprints:
         if dataset.fingerprint(subject) != fingerprint:
@@ -184,7 +184,7 @@ def _faults(source: DataSource, fingerprints: Fingerprints, subjects: tuple[str,
 
 @lru_cache(maxsize=1)
 def _labelled(source: DataSource, fingerprints: Fingerprints, task: Task) -> list[Recording]:
-    return list(map(task.relabel, _recordings(source, fingerprints)))
+    return relabelled(_recordings(source, fingerprints), task)
 
 
 @lru_cache(maxsize=1)

@@ -18,11 +18,16 @@ _EXPORTER_OPSET = 18  # the lowest that the exporter writes
 
 
 def network_graph(classifier: Classifier) -> onnx.ModelProto:
-    """The graph from `window` to `probabilities`, and for a streaming network from `state` to `next_state`."""
+    """The graph from `window` to `probabilities`, and for a streaming network from `state` to `next_state`.
+
+    Any `estimates` are its last output.
+    """
     inputs: dict[str, Size] = {"window": (classifier.spec.samples, len(classifier.spec.channels))}
     outputs: dict[str, Size] = {"probabilities": (len(classifier.modes),)}
     if classifier.state_shape:
         inputs["state"] = outputs["next_state"] = classifier.state_shape
+    if classifier.heads:
+        outputs["estimates"] = (classifier.heads.columns,)
     # Inherited nodes do not count, since a subclass may compute something else.
     writes_itself = {"nodes", "step_nodes"} & set(vars(type(classifier.network)))
     return (_written if writes_itself else _exported)(classifier, inputs, outputs)
@@ -35,6 +40,10 @@ def _written(classifier: Classifier, inputs: dict[str, Size], outputs: dict[str,
         logits, values["next_state"] = network.step_nodes(graph, x, "state")
     else:
         logits = network.nodes(graph, x)
+    if classifier.heads:
+        count = len(classifier.modes)
+        values["estimates"] = classifier.heads.nodes(graph, graph.part(logits, 1, count, classifier.width))
+        logits = graph.part(logits, 1, 0, count)
     values["probabilities"] = graph.Softmax(graph.Div(logits, classifier.temperature))
     return graph.model(inputs, {name: (values[name], size) for name, size in outputs.items()})
 
@@ -44,12 +53,16 @@ class _OneStep(nn.Module):
         super().__init__()
         self.classifier = classifier
 
-    def forward(self, window: Tensor, state: Tensor | None = None) -> Tensor | tuple[Tensor, Tensor]:
-        network = self.classifier.network
+    def forward(self, window: Tensor, state: Tensor | None = None) -> tuple[Tensor, ...]:
+        classifier, network = self.classifier, self.classifier.network
         if state is None or not isinstance(network, StreamingNetwork):
-            return self.classifier.calibrated(self.classifier(window))
-        logits, state = network.step(self.classifier.inputs(window), state)
-        return self.classifier.calibrated(logits), state
+            scores, states = classifier(window), list[Tensor]()
+        else:
+            scores, *states = network.step(classifier.inputs(window), state)
+        if not classifier.heads:
+            return classifier.calibrated(scores), *states
+        logits, raw = classifier.parted(scores)
+        return classifier.calibrated(logits), *states, classifier.heads.values(raw)
 
 
 def _exported(classifier: Classifier, inputs: dict[str, Size], outputs: dict[str, Size]) -> onnx.ModelProto:

@@ -6,6 +6,7 @@ from functools import singledispatch
 import numpy as np
 import onnx
 import onnxruntime
+import torch
 from numpy.typing import NDArray
 
 from locomode.export.network_graph import network_graph
@@ -38,23 +39,24 @@ def to_onnx(classifier: Fitted, spec: ModelSpec) -> bytes:
 
 
 def verify(content: bytes, classifier: Fitted, stretch: NDArray[np.float32]) -> float:
-    """The largest difference in probability between an ONNX file and its model, on consecutive windows.
+    """The largest difference in a probability or a scaled estimate between an ONNX file and its model, on a stretch.
 
     Batches of one and of many are both tried. A difference above `TOLERANCE` raises `LocomodeError`.
     """
     session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
-    differences = []
+    differences: list[float] = []
     if classifier.state_shape:
         for sequences in (stretch[None], np.stack([stretch, stretch[::-1], np.roll(stretch, 7, 0)])):
-            state = np.zeros((len(sequences), *classifier.state_shape), np.float32)
-            expected = np.stack([classifier.outputs(sequence).probabilities for sequence in sequences])
+            state, steps = np.zeros((len(sequences), *classifier.state_shape), np.float32), []
             for step in range(len(stretch)):
-                got, state = session.run(None, {"window": sequences[:, step], "state": state})
-                differences.append(abs(got - expected[:, step]).max())
+                probabilities, state, *estimates = session.run(None, {"window": sequences[:, step], "state": state})
+                steps.append([probabilities, *estimates])
+            for at, sequence in enumerate(sequences):
+                got = [np.stack(output)[:, at] for output in zip(*steps, strict=True)]
+                differences.extend(_differences(got, classifier, sequence))
     else:
         for batch in (stretch[:1], stretch):
-            got = session.run(None, {"window": batch})[0]
-            differences.extend(abs(got - classifier.outputs(batch).probabilities).max(axis=1))
+            differences.extend(_differences(session.run(None, {"window": batch}), classifier, batch))
     largest = float(np.max(differences))
     if math.isnan(largest) or np.greater(differences, TOLERANCE).sum() > math.ceil(
         classifier.may_differ * len(stretch)
@@ -64,3 +66,15 @@ def verify(content: bytes, classifier: Fitted, stretch: NDArray[np.float32]) -> 
             "If training diverged, lower model.lr; otherwise install the versions in constraints.txt."
         )
     return largest
+
+
+def _differences(
+    got: list[NDArray[np.float32]], classifier: Fitted, stretch: NDArray[np.float32]
+) -> NDArray[np.float32]:
+    """For each window, the graph's largest difference from the model."""
+    expected = classifier.outputs(stretch)
+    differences = abs(got[0] - expected.probabilities)
+    if isinstance(classifier, Classifier) and classifier.heads:
+        raw = classifier.parted(classifier.logits(stretch))[1]
+        differences = np.hstack([differences, classifier.heads.distance(raw, torch.tensor(got[1])).numpy()])
+    return differences.max(axis=1)

@@ -65,6 +65,8 @@ class FeatureLearner(Learner[FeatureClassifier]):
         """Fit the estimator to the examples, projected."""
 
     def check(self, spec: WindowSpec, setup: Setup) -> None:
+        if setup.estimates:
+            raise LocomodeError(f"estimates are for the networks, not {self.name}; try model=tcn")
         if setup.augment.active:
             raise LocomodeError(f"augment is for the networks, not {self.name}; use augment=none")
         if setup.features.on_node and setup.velocity:

@@ -3,6 +3,7 @@
 import copy
 from pathlib import Path
 
+from locomode.data.with_estimates import EstimateSettings
 from locomode.jobs.effects import no_effect, value_at
 from locomode.jobs.request import Request
 from locomode.support.config import Config, build
@@ -59,6 +60,9 @@ def as_adapted(request: Request, config: Config, earlier: Checkpoint) -> Config:
         parent, _, name = key.rpartition(".")
         if isinstance(node := value_at(config, parent), dict):
             node[name] = value
+    if request.gives("estimates") and EstimateSettings.of(config["estimates"]).names != earlier.spec.estimates:
+        raise no_effect("estimates", f"init keeps the earlier model's ({', '.join(earlier.spec.estimates) or 'none'})")
+    config["estimates"] = list(earlier.spec.estimates)
     for key in ("steps", "lr"):
         if request.gives(f"model.{key}") and f"adapt_{key}" in config["model"]:
             raise no_effect(f"model.{key}", "init only adapts", f"set model.adapt_{key}")

@@ -20,6 +20,8 @@ def require_effects(request: Request, config: Config, trainings: Sequence[Traini
         causes["features"] = "no model is a feature classifier, such as forest"
     if not any(each.decision.filter for each in trainings):
         causes |= {f"decision.{key}": "decision.filter is false" for key in _TUNING}
+    if not config["estimates"]:
+        causes["estimate_weight"] = "there are no estimates"
     if config["window"].get("samples") is not None:
         causes["window.ms"] = "window.samples gives the length"
     suspects = [

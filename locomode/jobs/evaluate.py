@@ -21,7 +21,7 @@ from locomode.evaluation.units import Unit, code_hash
 from locomode.jobs.designs import design_of, model_config
 from locomode.jobs.effects import no_effect
 from locomode.jobs.request import Request
-from locomode.jobs.settings import study_settings
+from locomode.jobs.settings import open_dataset, study_settings
 from locomode.reports.summary_format import Summary
 from locomode.support.config import Config, build
 from locomode.support.output_folder import exclusive, versions
@@ -53,7 +53,7 @@ class DryRun(TypedDict):
 
 def open_study(config: Config, option: str | None = None) -> Study:
     """A study with its data set, executor and store, before anything is planned. `option` names the model's config."""
-    dataset, executor = build(config["data"]), build(config["executor"])
+    dataset, executor = open_dataset(config), build(config["executor"])
     if isinstance(executor, LocalExecutor) and any(
         each.startswith("__main__.") for each in targets_in([config["data"], config["trainer"]])
     ):

@@ -16,6 +16,7 @@ from locomode_deploy import Decision, Recognizer
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.files import require_writable
 from locomode_deploy.inference.input_check import GROSS
+from locomode_deploy.inference.spec import ModelSpec
 
 log = logging.getLogger("locomode")
 
@@ -70,10 +71,10 @@ def require_not_a_recording(path: Path) -> None:
                 raise LocomodeError(f"{path} exists and is not earlier output of this command; choose another name")
 
 
-def write_decisions(path: Path, decisions: Sequence[Decision], modes: Sequence[str], with_status: bool) -> None:
+def write_decisions(path: Path, decisions: Sequence[Decision], spec: ModelSpec, with_status: bool) -> None:
     """Write the CSV of `predict`. `with_status` adds three columns, and the stale rows."""
-    header, rows = _table(decisions, modes, with_status)
-    shares = range(2, 2 + len(modes))
+    header, rows = _table(decisions, spec, with_status)
+    shares = range(2, 2 + len(spec.modes))
     write_csv(
         path,
         header,
@@ -94,20 +95,26 @@ def decision_frame(
         raise LocomodeError(
             f"no decision on {recording.trial} has a mode; add status=True to get them with the reasons"
         )
-    header, rows = _table(decisions, model.modes, with_status)
-    return pd.DataFrame(rows, columns=header).astype({f"p_{mode}": float for mode in model.modes})
+    header, rows = _table(decisions, model.spec, with_status)
+    return pd.DataFrame(rows, columns=header).astype(dict.fromkeys(_number_columns(model.spec), float))
 
 
-def _table(
-    decisions: Sequence[Decision], modes: Sequence[str], with_status: bool
-) -> tuple[list[str], Iterator[list[Any]]]:
-    header = ["time", "mode", *(f"p_{mode}" for mode in modes), *["confidence", "status", "reasons"] * with_status]
+def _number_columns(spec: ModelSpec) -> list[str]:
+    return [*(f"p_{mode}" for mode in spec.modes), *spec.estimates, *(f"rate_{name}" for name in spec.phases)]
+
+
+def _table(decisions: Sequence[Decision], spec: ModelSpec, with_status: bool) -> tuple[list[str], Iterator[list[Any]]]:
+    header = ["time", "mode", *_number_columns(spec), *["confidence", "status", "reasons"] * with_status]
     return header, (
         [
             decision.time,
             decision.mode,
             *decision.probabilities,
-            *[None] * (len(modes) - len(decision.probabilities)),
+            *[None] * (len(spec.modes) - len(decision.probabilities)),
+            *(
+                value and float(f"{value:.7g}")
+                for value in (*decision.estimates.values(), *decision.phase_rates.values())
+            ),
             *([round(decision.confidence, 6), decision.status, " ".join(decision.reasons)] if with_status else []),
         ]
         for decision in decisions

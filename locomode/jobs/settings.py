@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+from locomode.data import Dataset
+from locomode.data.with_estimates import EstimateSettings, with_estimates
 from locomode.evaluation.settings import DataSource, RoundOptions, StudySettings
 from locomode.support.config import Blueprint, Config, build
 from locomode.support.config_folder import choices
@@ -31,6 +33,8 @@ def training_settings(config: Config, record: FitRecord | None = None, option: s
         validation_share=config["validation_share"],
         record=record,
         features=build(config["features"], FeatureSettings),
+        estimates=estimate_settings(config).names,
+        estimate_weight=config.get("estimate_weight", 1.0),
     )
     return TrainingSettings(
         learner=build(config["model"]),
@@ -51,6 +55,16 @@ def training_settings(config: Config, record: FitRecord | None = None, option: s
     )
 
 
+def estimate_settings(config: Config) -> EstimateSettings:
+    """Which columns are estimates. A config that was stored without these keys has none."""
+    return EstimateSettings.of(config.get("estimates"), config.get("phase_from"))
+
+
+def open_dataset(config: Config) -> Dataset:
+    """The config's data set, with its estimates."""
+    return with_estimates(build(config["data"]), estimate_settings(config))
+
+
 def _label(model: Config, option: str | None) -> str:
     """A model's name, unless a copy of a shipped config has kept that name for the user's own code."""
     name, own = str(model.get("name")), next(targets_in(model), None)
@@ -67,8 +81,11 @@ def study_settings(config: Config, option: str | None = None) -> StudySettings:
     formats = data.get("formats") or []
     files = [Path(str(each)).expanduser() for each in (formats if isinstance(formats, list) else [formats])]
     declared = [file.read_text(errors="replace") for file in files if file.is_file()]
+    estimates = estimate_settings(config)
     return StudySettings(
-        data=DataSource(Blueprint.of(anywhere), json.dumps([reader, declared, code_digest(data)])),
+        data=DataSource(
+            Blueprint.of(anywhere), json.dumps([reader, declared, code_digest(data), estimates.sources]), estimates
+        ),
         training=training_settings(config, option=option),
         sensors=config["sensors"]["use"],
         rounds=config["rounds"],

@@ -68,6 +68,7 @@ def train(request: Request) -> Metrics:
             "model": recipe.label,
             "split": recipe.split.name,
             "modes": list(spec.modes),
+            **({"estimates": list(spec.estimates)} if spec.estimates else {}),
             "channels": list(recipe.channels),
             "filter": asdict(spec.filter),
             "temperature": float(trained.classifier.temperature),

@@ -5,16 +5,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from locomode.check import serious_summary
-from locomode.data import Dataset
+from locomode.data.recording import NO_MODES
 from locomode.jobs.effects import require_effects
 from locomode.jobs.request import Request
-from locomode.jobs.settings import training_settings
-from locomode.support.config import Config, build
+from locomode.jobs.settings import open_dataset, training_settings
+from locomode.support.config import Config
 from locomode.training.checkpoint import Checkpoint
 from locomode.training.learner import Round
 from locomode.training.recipe import Recipe, Trained
 from locomode.training.record import FitRecord
 from locomode.windows.sensors import Inventory
+from locomode.windows.tasks import relabelled
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
 
@@ -36,7 +37,7 @@ class TrainingData(NamedTuple):
         """Check the settings, then read every trial."""
         settings = training_settings(config, record, request.value("model"))
         require_effects(request, config, [settings])
-        dataset: Dataset = build(config["data"])
+        dataset = open_dataset(config)
         inventory = Inventory(dataset)
         channels = inventory.select(config["sensors"]["use"] or None)
         if earlier and channels != earlier.spec.window.channels:
@@ -48,7 +49,8 @@ class TrainingData(NamedTuple):
         recordings = [dataset.load(trial) for subject in dataset.subjects for trial in dataset.trials(subject)]
         if faults := serious_summary(recordings):
             logging.getLogger("locomode").warning(faults)
-        recordings = list(map(recipe.task.relabel, recordings))
+        has_modes = earlier and earlier.spec.modes != (NO_MODES,)
+        recordings = list(map(recipe.task.relabel, recordings)) if has_modes else relabelled(recordings, recipe.task)
         if earlier:
             windows = WindowSet(recordings, replace(earlier.spec.window, optional_sensors=()), earlier.spec.modes)
         else:

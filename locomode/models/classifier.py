@@ -1,15 +1,18 @@
 """A network with everything around it: raw SI windows in, probabilities out."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from locomode.models.estimate_heads import EstimateHeads
 from locomode.models.fitted import Fitted
 from locomode.models.graph_builder import Graph
 from locomode.models.layers import Network, Shape
+from locomode.models.outputs import ModelOutputs
 from locomode.models.tcn import StreamingNetwork
 from locomode_deploy.channels import sensor_of
 from locomode_deploy.inference.missing import LARGEST_VALUE
@@ -99,14 +102,26 @@ class Classifier(nn.Module, Fitted):
 
     library = "PyTorch"
 
-    def __init__(self, spec: WindowSpec, velocity: bool, modes: Sequence[str], network: Callable[..., Network]) -> None:
+    def __init__(
+        self,
+        spec: WindowSpec,
+        velocity: bool,
+        modes: Sequence[str],
+        network: Callable[..., Network],
+        estimates: Sequence[str] = (),
+    ) -> None:
         super().__init__()
-        self.spec, self.modes = spec, tuple(modes)
+        self.spec, self.modes, self.estimates = spec, tuple(modes), tuple(estimates)
         self.inputs = Inputs(spec, velocity)
+        self.heads = EstimateHeads(estimates) if estimates else None
         self.network = network(
-            Shape(self.inputs.samples, self.inputs.features, len(modes), spec.hop_s, spec.samples / spec.rate_hz)
+            Shape(self.inputs.samples, self.inputs.features, self.width, spec.hop_s, spec.samples / spec.rate_hz)
         )
         self.register_buffer("temperature", torch.ones(()))
+
+    @property
+    def width(self) -> int:
+        return len(self.modes) + (self.heads.width if self.heads else 0)
 
     @property
     def streaming(self) -> bool:
@@ -117,8 +132,16 @@ class Classifier(nn.Module, Fitted):
         return self.network.state_shape if isinstance(self.network, StreamingNetwork) else None
 
     def forward(self, window: Tensor) -> Tensor:
-        """Uncalibrated logits [..., modes] for raw windows [..., samples, channels]."""
+        """Scores [..., `width`] for raw windows [..., samples, channels]: the logits, then the heads' input."""
         return self.network(self.inputs(window))
+
+    def parted(self, scores: Tensor) -> tuple[Tensor, Tensor]:
+        """The modes' logits, and what the heads read."""
+        return scores[..., : len(self.modes)], scores[..., len(self.modes) :]
+
+    def _interpret(self, logits: Tensor) -> ModelOutputs:
+        of_modes, raw = self.parted(logits)
+        return replace(super()._interpret(of_modes), estimates=self.heads.values(raw).numpy() if self.heads else None)
 
     @torch.no_grad()
     def logits(self, stretch: NDArray[np.float32]) -> Tensor:

@@ -27,10 +27,16 @@ class Fitted(ABC):
     spec: WindowSpec
     modes: tuple[str, ...]
     temperature: Tensor
+    estimates: tuple[str, ...] = ()
 
     @abstractmethod
     def logits(self, stretch: NDArray[np.float32]) -> Tensor:
-        """Uncalibrated scores [steps, modes] for the windows of one stretch."""
+        """Uncalibrated scores [steps, `width`] for the windows of one stretch. Those of the modes come first."""
+
+    @property
+    def width(self) -> int:
+        """How many scores it gives for a window."""
+        return len(self.modes)
 
     @property
     def state_shape(self) -> tuple[int, ...] | None:
@@ -52,7 +58,7 @@ class Fitted(ABC):
 
     def outputs_in(self, windows: WindowSet, stretches: Sequence[slice], wanted: Mask) -> ModelOutputs:
         """Answers with a row for each window of the set. Only rows that are `wanted` and in `stretches` are valid."""
-        logits = torch.zeros(len(windows), len(self.modes))
+        logits = torch.zeros(len(windows), self.width)
         for part in stretches:
             logits[part] = self.logits(windows.values[part])
         return self._interpret(logits)

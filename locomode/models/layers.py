@@ -17,7 +17,7 @@ class Shape(NamedTuple):
     Attributes:
         samples: In one window.
         features: At each sample: the channels, then any velocities and sensor flags.
-        modes: How many logits to give.
+        modes: How many numbers to give: a logit for each mode, then those that any estimates need.
         hop_s: Seconds from one window to the next.
         window_s: Seconds in a window.
     """

@@ -12,3 +12,4 @@ class ModelOutputs:
 
     logits: NDArray[np.float32]  # [windows, modes], before calibration
     probabilities: NDArray[np.float32]  # [windows, modes], calibrated
+    estimates: NDArray[np.float32] | None = None  # [windows, estimates and then each phase's rate]

@@ -17,6 +17,17 @@ class Timeline(TypedDict):
     accuracy: float
 
 
+class Trace(TypedDict):
+    """An estimate's true values and the model's, over a part of one trial."""
+
+    name: str
+    subject: str
+    trial: str
+    time: list[float | None]
+    true: list[float | None]
+    estimated: list[float | None]
+
+
 class TransitionRow(TypedDict):
     """How one kind of change, such as `walk->stair_ascent`, was followed."""
 

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from locomode.data.labels import mode_changes, run_starts
 from locomode.data.recording import TRANSITION
 from locomode.models.fitted import Fitted
-from locomode.reports.summary_format import LabelledSpan, Measures, Timeline, TransitionRow
+from locomode.reports.summary_format import LabelledSpan, Measures, Timeline, Trace, TransitionRow
 from locomode.scoring import measures
+from locomode.scoring.estimates import EstimateScorer
 from locomode.scoring.statuses import Statuses
 from locomode.windows.window_set import NO_MODE, CutTrial, Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
+from locomode_deploy.inference.constants import DecisionConstants
 from locomode_deploy.inference.filter import DecisionFilter
 from locomode_deploy.inference.spec import FilterSettings, ModelSpec
 
@@ -33,6 +35,7 @@ class Assessment:
     trade_off: list[Measures] = field(default_factory=list)
     timeline: Timeline | None = None
     worst_trial: Timeline | None = None
+    traces: list[Trace] = field(default_factory=list)
 
 
 class Scorer:
@@ -59,7 +62,8 @@ class Scorer:
         if not self.scored.any():
             raise LocomodeError("the held-out data has no steady label with the wanted sensors; add labelled trials")
         self._wanted = self.scored if only_scored else windows.decides & windows.mask(self._trials)
-        self.probabilities = classifier.outputs_in(windows, self._stretches, self._wanted).probabilities
+        outputs = classifier.outputs_in(windows, self._stretches, self._wanted)
+        self.probabilities, self.estimates = outputs.probabilities, outputs.estimates
 
     def decide(self, settings: FilterSettings) -> tuple[NDArray[np.int64], Mask]:
         """The decided mode's index at each window (`NO_MODE` where none is made), and where the filter doubts it."""
@@ -152,7 +156,8 @@ def assess(
 
     On whole trials, `detail` adds the trade-off curve and timelines, and `checked` the shares of each status.
     """
-    settings = spec.filter
+    require_truth(windows, test)
+    settings, windows = spec.filter, windows.as_truth()
     statuses = Statuses(spec, windows, windows.trials_in(test)) if whole_trials and checked else None
     memoryless = not (settings.steadiness or settings.threshold or settings.forbidden)
     scorer = Scorer(classifier, windows, test, memoryless and not whole_trials, statuses)
@@ -161,9 +166,31 @@ def assess(
     for sensor in classifier.spec.optional_sensors:
         without = Scorer(classifier, windows.without(sensor), test).score(settings, False)
         result.measures[f"accuracy_without_{sensor}"] = without.measures["accuracy"]
-    if whole_trials and detail:
+    if len(windows.modes) == 1:  # it cannot be wrong, so there is nothing to report
+        kept = {key: value for key, value in result.measures.items() if key in ("ok_share", "stale_share")}
+        result.measures = {"accuracy": None, "balanced_accuracy": None, **kept}
+    elif whole_trials and detail:
         result.trade_off, (result.timeline, result.worst_trial) = scorer.trade_off(settings), scorer.timelines(settings)
+    if scorer.estimates is not None:
+        errors = EstimateScorer(scorer.estimates, windows, test, DecisionConstants.of(spec, settings).warmup_steps)
+        result.measures |= errors.measures(by_mode=len(windows.modes) > 1)
+        result.traces = errors.traces() if whole_trials and detail else []
     return result
+
+
+def only_suggested(windows: WindowSet, test: Mask) -> bool:
+    """Whether the test windows have steady labels, but none that a person has made or accepted."""
+    steady = test & (windows.mode != NO_MODE)
+    return bool(steady.any() and windows.suggested[steady].all())
+
+
+def require_truth(windows: WindowSet, test: Mask) -> None:
+    """Refuse to score a model against nothing but a model's suggestions."""
+    if only_suggested(windows, test):
+        raise LocomodeError(
+            "the held-out trials are only model-labelled, and suggestions are never scored as truth; "
+            "check and accept some, or train on all with split=none"
+        )
 
 
 def transition_table(delays: Delays) -> list[TransitionRow]:

@@ -1,12 +1,13 @@
 """Several devices as one recording, on the reference's rows."""
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from locomode.data import Recording
-from locomode.data.importing.interpolation import interpolate, rising
+from locomode.data.importing.interpolation import interpolate, interpolate_estimate, rising
 from locomode.data.names import map_labels
 from locomode.sync.align import ClockFit
 from locomode.sync.device import Device
@@ -31,14 +32,20 @@ def merge(
         return map_labels(labels, lambda label: "" if label in marker_labels else label)
 
     channels, columns, labels = list(base.channels), list(base.values[rows].T), without_markers(base.labels[rows])
+    estimates: dict[str, Any] = {name: values[rows] for name, values in base.estimates.items()}
+    suggested = None if base.suggested is None else base.suggested[rows]
     for (device, _), time in zip(others, times, strict=True):
         channels += _distinct_channels(device, set(channels))
         keep = rising(time)
         columns += [interpolate(grid, time[keep], column[keep]) for column in device.recording.values.T]
+        for name, values in device.recording.estimates.items():
+            estimates.setdefault(name, interpolate_estimate(grid, time[keep], values[keep], name))
         if not labels.any():
             latest = np.searchsorted(time[keep], grid, side="right") - 1
             labels = without_markers(device.recording.labels[keep][latest])
-    return Recording("", "aligned", grid, tuple(channels), np.stack(columns, 1, dtype=np.float32), labels)
+            suggested = None if device.recording.suggested is None else device.recording.suggested[keep][latest]
+    joined = np.stack(columns, 1, dtype=np.float32)
+    return Recording("", "aligned", grid, tuple(channels), joined, labels, (), estimates, suggested)
 
 
 def _distinct_channels(device: Device, taken: Collection[str]) -> list[str]:

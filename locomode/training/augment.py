@@ -2,19 +2,26 @@
 
 import re
 from dataclasses import asdict, dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from locomode.data.estimates import between, has_fixed_unit
 from locomode.models.classifier import Inputs, angle_columns
-from locomode.windows.window_set import WindowSet
+from locomode.windows.targets import circular_columns
+from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.channels import sensor_of, sensors_of
 from locomode_deploy.inference.missing import ABSENT
 from locomode_deploy.limits import require_between
 
+Targets = NDArray[np.floating]
+
 _DRIFT_KNOT_S = 0.2
+_UNSTRETCHED = 0.5
 _ANGLE_DRIFT = 0.3  # encoders wander less than an IMU on a strap
 
 
@@ -41,10 +48,21 @@ class AugmentSettings:
         return any(asdict(self).values())
 
 
+class Runs(NamedTuple):
+    """Changed runs of consecutive windows."""
+
+    values: Tensor  # [batch, steps, samples, channels]
+    rows: NDArray[np.intp]  # the window that each step stands for; -1 past the end of its stretch
+    targets: Targets  # [batch, steps, columns]
+
+
 class Augmenter:
     """Draws changed runs of consecutive windows from the continuous signal behind a window set."""
 
-    def __init__(self, windows: WindowSet, inputs: Inputs, settings: AugmentSettings, seed: int) -> None:
+    def __init__(
+        self, windows: WindowSet, inputs: Inputs, settings: AugmentSettings, seed: int, training: Mask | None = None
+    ) -> None:
+        """Only the `training` windows give their targets."""
         self._spec, self._settings = windows.spec, settings
         self._random = np.random.default_rng([seed, 1])
         channels = windows.spec.channels
@@ -53,6 +71,10 @@ class Augmenter:
         starts = np.flatnonzero(windows.step == 0)
         stretch = np.cumsum(windows.step == 0) - 1
         self._first, self._last = starts[stretch], np.r_[starts[1:], len(windows)][stretch] - 1
+        self._targets = windows.targets if training is None else np.where(training[:, None], windows.targets, np.nan)
+        self._circular = circular_columns(windows.estimates)
+        # Nothing says how a moment, say, changes with the speed, so it is learnt from unstretched examples.
+        self._needs_true_speed = np.array([not has_fixed_unit(name) for name in windows.estimates], bool)
 
         self._is_angle = torch.zeros(len(channels))
         self._is_angle[angle_columns(channels)] = 1
@@ -65,52 +87,68 @@ class Augmenter:
         whole = [[channels.index(name) for name in triad] for triad in triads if set(triad) <= set(channels)]
         self._triads = torch.tensor(whole, dtype=torch.long).view(-1, 3)
 
-    def draw(self, around: NDArray[np.intp], steps: int) -> tuple[Tensor, NDArray[np.intp]]:
-        """Runs [batch, steps, samples, channels] that include the given windows, and the window that each step
-        stands for (-1 past the end of its stretch)."""
+    def draw(self, around: NDArray[np.intp], steps: int) -> Runs:
+        """Runs of this many steps that include the given windows."""
         hop, samples, count = self._spec.hop, self._spec.samples, len(around)
         speed = np.exp(self._random.uniform(-1, 1, (count, 1)) * self._settings.speed)
+        if self._needs_true_speed.any():
+            speed[self._random.random(count) < _UNSTRETCHED] = 1
         first, last = self._first[around, None], self._last[around, None]
         reach = (steps - 1) * speed
         start = np.ceil(around[:, None] - self._random.random((count, 1)) * reach)
         start = np.maximum(np.minimum(start, np.floor(last - reach)), first)
         positions = (start + 1) * hop - 1 + speed * np.arange(1 - samples, (steps - 1) * hop + 1)
         positions = positions.clip(first * hop, (last + 1) * hop - 1)
-        below, above = np.floor(positions).astype(np.int64), np.ceil(positions).astype(np.int64)
-        signal = torch.lerp(self._rows(below), self._rows(above), _tensor(positions - below)[..., None])
-        signal = self._lose_samples(self._shift(self._turn(self._scale(signal))))
-        stands_for = np.round(start + speed * np.arange(steps)).astype(np.intp)
-        return self._drop_sensor(signal.unfold(1, samples, hop).mT), np.where(stands_for <= last, stands_for, -1)
+        below = positions.astype(np.int64)
+        signal = self._rows(below)
+        signal.lerp_(self._rows(below + (positions > below)), _tensor(positions - below)[..., None])
+        signal = self._lose_samples(self._changed(signal))
+        places = start + speed * np.arange(steps)
+        stands_for = np.round(places).astype(np.intp)
+        values = self._drop_sensor(signal.unfold(1, samples, hop).mT)
+        return Runs(values, np.where(stands_for <= last, stands_for, -1), self._targets_at(places, last, speed))
 
     def _rows(self, rows: NDArray[np.int64]) -> Tensor:
         return self._signal.index_select(0, torch.from_numpy(rows.ravel())).unflatten(0, rows.shape)
 
-    def _scale(self, signal: Tensor) -> Tensor:
-        shared, own = _tensor(self._random.uniform(-1, 1, (2, len(signal), 1, signal.shape[2])))
-        gain = 1 + self._settings.gain * (shared[..., self._group] + own * self._is_angle / 3)
-        return torch.addcmul(self._mean * (1 - gain), signal, gain)
+    def _targets_at(self, places: NDArray[np.float64], last: NDArray[np.intp], speed: NDArray[np.float64]) -> Targets:
+        """Between two windows, as the signal is. A phase's rate follows the speed."""
+        if not len(self._circular):
+            return np.zeros((*places.shape, 0), np.float32)
+        below = np.minimum(places.astype(np.intp), last)
+        ends = self._targets[below], self._targets[np.minimum(below + 1, last)]
+        targets = between(*ends, (places - below).astype(np.float32)[..., None], self._circular)
+        targets[..., len(self._needs_true_speed) :] *= speed[..., None]
+        targets[places > last] = np.nan
+        for column in np.flatnonzero(self._needs_true_speed):
+            targets[speed[:, 0] != 1, :, column] = np.nan
+        return targets
 
-    def _turn(self, signal: Tensor) -> Tensor:
-        if not self._settings.turn or not len(self._triads):
-            return signal
-        upper = _tensor(self._random.uniform(-1, 1, (len(signal), len(self._sensors), 3, 3))).triu(1)
-        rotations = torch.matrix_exp((upper - upper.mT) * self._settings.turn)
-        mixing = torch.eye(signal.shape[2]).repeat(len(signal), 1, 1)
-        sensor = self._sensor[self._triads[:, 0].tolist()]
-        mixing[:, self._triads[:, :, None], self._triads[:, None, :]] = rotations[:, sensor]
-        return signal @ mixing
-
-    def _shift(self, signal: Tensor) -> Tensor:
+    def _changed(self, signal: Tensor) -> Tensor:
+        """With gains, turned IMUs and wandering offsets. Each is linear, so together they take two matrix products."""
         count, length, channels = signal.shape
+        shared, own = _tensor(self._random.uniform(-1, 1, (2, count, 1, channels)))
+        gain = 1 + self._settings.gain * (shared[..., self._group] + own * self._is_angle / 3)
+        mixing = self._turns(count)
         shared, own = _tensor(self._random.standard_normal((2, count, 1, channels)))
         offset = self._settings.angle_offset * shared[..., self._group] * self._is_angle
-        offset = offset + self._settings.offset * own * self._deviation
-        if not self._settings.drift:
-            return signal + offset
-        knots = 1 + int(length / self._spec.rate_hz / _DRIFT_KNOT_S)
-        size = self._settings.drift * self._deviation * (1 - (1 - _ANGLE_DRIFT) * self._is_angle)
-        wander = _tensor(self._random.standard_normal((count, knots, channels))) * size + offset
-        return signal + torch.nn.functional.interpolate(wander.mT, size=length, mode="linear").mT
+        offset = offset + self._settings.offset * own * self._deviation + (self._mean * (1 - gain)) @ mixing
+        if self._settings.drift:
+            knots = 1 + int(length / self._spec.rate_hz / _DRIFT_KNOT_S)
+            size = self._settings.drift * self._deviation * (1 - (1 - _ANGLE_DRIFT) * self._is_angle)
+            wander = _tensor(self._random.standard_normal((count, knots, channels))) * size + offset
+            offset = _linear_between(knots, length) @ wander
+        return torch.baddbmm(offset, signal, gain.mT * mixing)
+
+    def _turns(self, count: int) -> Tensor:
+        """For each example, the matrix [channels, channels] that turns each IMU."""
+        mixing = torch.eye(len(self._mean)).repeat(count, 1, 1)
+        if self._settings.turn and len(self._triads):
+            upper = _tensor(self._random.uniform(-1, 1, (count, len(self._sensors), 3, 3))).triu(1)
+            rotations = torch.matrix_exp((upper - upper.mT) * self._settings.turn)
+            sensor = self._sensor[self._triads[:, 0].tolist()]
+            mixing[:, self._triads[:, :, None], self._triads[:, None, :]] = rotations[:, sensor]
+        return mixing
 
     def _lose_samples(self, signal: Tensor) -> Tensor:
         length = signal.shape[1]
@@ -141,3 +179,9 @@ _VECTORS = ("acc", "gyro", "mag")
 
 def _tensor(array: NDArray[np.floating]) -> Tensor:
     return torch.from_numpy(array.astype(np.float32))
+
+
+@lru_cache(maxsize=4)
+def _linear_between(knots: int, length: int) -> Tensor:
+    """The weights [length, knots] that interpolate evenly spaced knots."""
+    return torch.nn.functional.interpolate(torch.eye(knots)[None], size=length, mode="linear")[0].T.contiguous()

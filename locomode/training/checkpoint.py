@@ -70,7 +70,8 @@ class Checkpoint:
     def classifier(self, network: Callable[..., Network]) -> Classifier:
         """The stored model, given the class of its network."""
         try:
-            classifier = Classifier(self.spec.window, self.velocity, self.spec.modes, partial(network, **self.network))
+            spec, sized = self.spec, partial(network, **self.network)
+            classifier = Classifier(spec.window, self.velocity, spec.modes, sized, spec.estimates)
             classifier.load_state_dict(self.weights)
         except (RuntimeError, TypeError, ValueError) as error:
             raise LocomodeError(

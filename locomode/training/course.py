@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from locomode.models.classifier import Classifier
 from locomode.training.loss import IGNORED
 from locomode.windows.window_set import NO_MODE, Mask, WindowSet
 
-Batch = tuple[Tensor, Tensor]  # raw windows [..., samples, channels], and each one's mode or `IGNORED`
+# Raw windows [..., samples, channels], each one's mode or `IGNORED` and, with estimates, their targets [..., columns].
+Batch = tuple[Tensor, ...]
 _SCORED_AT_ONCE = 4096
 
 
@@ -23,6 +25,7 @@ class Optimisation(NamedTuple):
     label_smoothing: float = 0.0
     average_last: float = 0.0
     gradient_clip: float | None = None
+    estimate_weight: float = 1.0
 
 
 class Course:
@@ -39,14 +42,21 @@ class Course:
         return (next(self._batches) for _ in range(self.epoch_steps))
 
 
+def batch_of(values: Tensor, modes: NDArray[np.int64], targets: NDArray[np.float32]) -> Batch:
+    """A batch, which has targets only if there are estimates."""
+    return values, torch.from_numpy(modes), *[torch.from_numpy(targets)] * bool(targets.shape[-1])
+
+
 def scored_batches(windows: WindowSet, mask: Mask, streaming: bool) -> list[Batch]:
     """The windows of a mask that have a steady label. A model with a memory gets them as whole stretches."""
-    targets = np.where(mask & (windows.mode != NO_MODE), windows.mode, IGNORED)
+    windows = windows.as_truth()
+    modes = np.where(mask & (windows.mode != NO_MODE), windows.mode, IGNORED)
+    targets = np.where(mask[:, None], windows.targets, np.float32(np.nan))
+    parts: list[Any]
     if streaming:
-        parts = [part for trial in windows.trials_in(mask) for part in windows.stretches(trial)]
-        pairs = [(windows.values[None, part], targets[None, part]) for part in parts if targets[part].max() != IGNORED]
+        stretches = (part for trial in windows.trials_in(mask) for part in windows.stretches(trial))
+        parts = [(None, part) for part in stretches if modes[part].max() != IGNORED]
     else:
-        rows = np.flatnonzero(targets != IGNORED)
-        chunks = np.split(rows, range(_SCORED_AT_ONCE, len(rows), _SCORED_AT_ONCE))
-        pairs = [(windows.values[chunk], targets[chunk]) for chunk in chunks if len(chunk)]
-    return [(torch.from_numpy(values), torch.from_numpy(modes)) for values, modes in pairs]
+        rows = np.flatnonzero(modes != IGNORED)
+        parts = [chunk for chunk in np.split(rows, range(_SCORED_AT_ONCE, len(rows), _SCORED_AT_ONCE)) if len(chunk)]
+    return [batch_of(torch.from_numpy(windows.values[part]), modes[part], targets[part]) for part in parts]

@@ -23,7 +23,7 @@ class ClassifierModule(lightning.LightningModule):
 
     def forward(self, windows: Tensor) -> Tensor:
         """Logits `[..., modes]` for raw SI windows `[..., samples, channels]`."""
-        return self.classifier(windows).float()
+        return self.classifier.parted(self.classifier(windows).float())[0]
 
     def on_train_start(self) -> None:
         # Logging takes a tenth of a small model's step, so it is done only if someone looks.
@@ -31,7 +31,8 @@ class ClassifierModule(lightning.LightningModule):
 
     def training_step(self, batch: Batch, _: int) -> Tensor:
         how = self._optimisation
-        loss = weighted_loss(self(batch[0]), batch[1], how.mode_weights, how.label_smoothing)
+        logits, of_estimates = self._run(batch)
+        loss = weighted_loss(logits, batch[1], how.mode_weights, how.label_smoothing) + of_estimates
         if self._watched:
             self.log("loss", loss, batch_size=len(batch[0]))
             self.log("train_loss", loss, batch_size=len(batch[0]), on_step=False, on_epoch=True)
@@ -46,11 +47,18 @@ class ClassifierModule(lightning.LightningModule):
     def predict_step(self, batch: Batch, _: int) -> Tensor:
         return self.classifier.calibrated(self(batch[0]))
 
+    def _run(self, batch: Batch) -> tuple[Tensor, Tensor | float]:
+        """The logits, and the estimates' part of the loss."""
+        if not (heads := self.classifier.heads):
+            return self(batch[0]), 0.0
+        logits, raw = self.classifier.parted(self.classifier(batch[0]).float())
+        return logits, self._optimisation.estimate_weight * heads.loss(raw, batch[2])
+
     def _log_scores(self, stage: str, batch: Batch) -> None:
-        counted = batch[1] != IGNORED
-        logits, targets = self(batch[0])[counted], batch[1][counted]
+        counted, (logits, of_estimates) = batch[1] != IGNORED, self._run(batch)
+        logits, targets = logits[counted], batch[1][counted]
         loss, accuracy = (
-            torch.nn.functional.cross_entropy(logits, targets),
+            torch.nn.functional.cross_entropy(logits, targets) + of_estimates,
             (logits.argmax(-1) == targets).float().mean(),
         )
         self.log_dict({f"{stage}_loss": loss, f"{stage}_accuracy": accuracy}, batch_size=len(targets), prog_bar=True)

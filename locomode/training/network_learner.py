@@ -71,6 +71,7 @@ class NetworkLearner(Learner[Classifier]):
 
         course = self.course(classifier, windows, one, setup, adapting)
         optimisation = self.optimisation(self.mode_weights(windows, one.training), adapting, setup.trainer.on_processor)
+        optimisation = optimisation._replace(estimate_weight=setup.estimate_weight)
         validation = [] if one.validation is None else scored_batches(windows, one.validation, classifier.streaming)
         return lightning.run(classifier, course, optimisation, validation, setup)
 
@@ -90,7 +91,7 @@ class NetworkLearner(Learner[Classifier]):
         short, long = min(fit(few), fit(few)), fit(many)
         if long - short < _TIMED_FOR_S / 2:  # too brief to time well
             wanted = int(many * _TIMED_FOR_S / max(long - short, long / 4))
-            many = max(many, min(wanted, self.step_count(int(windows.pure.sum()))))
+            many = max(many, min(wanted, self.step_count(int(windows.examples.sum()))))
             long = fit(many)
         return max(long - short, long / 4) / (many - few) / round_count
 
@@ -117,17 +118,19 @@ class NetworkLearner(Learner[Classifier]):
             if len(sensors) < 2:
                 raise LocomodeError("augment.sensor_dropout needs at least two sensors; add one or set it to 0")
             spec = replace(spec, optional_sensors=tuple(sensors))
-        return Classifier(spec, setup.velocity, modes, self.network)
+        return Classifier(spec, setup.velocity, modes, self.network, setup.estimates)
 
     def initial(self, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
         """A new model for a round, with its scaling learned."""
         torch.manual_seed(one.seed)
         classifier = self.untrained(windows.spec, windows.modes, setup)
-        classifier.inputs.fit(windows.values, np.flatnonzero(one.training & windows.pure))
+        classifier.inputs.fit(windows.values, np.flatnonzero(one.training & windows.examples))
+        if classifier.heads:
+            classifier.heads.fit(windows.targets[one.training])
         return classifier
 
     def mode_weights(self, windows: WindowSet, training: Mask) -> Tensor:
         """The weight of each mode in the loss: 1 on average over the data, and 0 for a mode that is not in it."""
         counts = np.bincount(windows.mode[training & windows.pure], minlength=len(windows.modes))
         weights = np.where(counts > 0, np.maximum(counts, 1.0) ** -self.balance, 0)
-        return torch.tensor(weights * counts.sum() / (weights @ counts), dtype=torch.float32)
+        return torch.tensor(weights * counts.sum() / max(weights @ counts, 1e-9), dtype=torch.float32)

@@ -6,7 +6,10 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from locomode.data import Recording
+from locomode.data.with_estimates import require_values
 from locomode.models.classifier import angle_columns
 from locomode.models.fitted import Fitted
 from locomode.training.checkpoint import Checkpoint
@@ -133,7 +136,8 @@ class Recipe:
     def model_spec(self, trained: Trained, simulated: bool) -> ModelSpec:
         """The metadata of the model file."""
         classifier, warmup_s = trained.classifier, self.learner.warmup_s
-        return ModelSpec(classifier.spec, classifier.modes, trained.filter, warmup_s, simulated, trained.inputs)
+        about = trained.filter, warmup_s, simulated, trained.inputs, classifier.estimates
+        return ModelSpec(classifier.spec, classifier.modes, *about)
 
     def with_inputs(self, trained: Trained, windows: WindowSet, one: Round) -> Trained:
         """The model with the profile of its training data, unless the settings decline that."""
@@ -144,9 +148,10 @@ class Recipe:
     def require_trainable(self, windows: WindowSet, rounds: Sequence[Round]) -> None:
         """Refuse data that has too few modes, or lacks one that the settings or the test data name."""
         DecisionFilter(self.decision.over(FilterSettings()), windows.modes, windows.spec.hop_s)
-        if len(windows.modes) < 2:
+        if len(windows.modes) < 2 and not windows.estimates:
             raise LocomodeError(f"the data has only one mode, {windows.modes[0]}; a model needs at least two")
         for one in rounds:
+            require_values(windows.estimates, map(np.any, np.isfinite(windows.targets[one.training]).T))
             if absent := absent_modes(windows, one.training):
                 raise LocomodeError(
                     f"the training data has no whole window of {', '.join(absent)}, which the recordings name; "

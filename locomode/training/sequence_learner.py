@@ -11,7 +11,7 @@ import torch
 
 from locomode.models.classifier import Classifier
 from locomode.training.augment import Augmenter
-from locomode.training.course import Batch, Course, Optimisation
+from locomode.training.course import Batch, Course, Optimisation, batch_of
 from locomode.training.learner import Round
 from locomode.training.loss import IGNORED
 from locomode.training.network_learner import NetworkLearner
@@ -62,15 +62,16 @@ class SequenceLearner(NetworkLearner):
     def course(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup, adapting: bool) -> Course:
         torch.manual_seed(one.seed)
         targets = np.where(one.training, windows.targets_through_transitions(self.switch_at), IGNORED)
-        examples, random = np.flatnonzero(targets != IGNORED), np.random.default_rng(one.seed)
-        augmenter = Augmenter(windows, classifier.inputs, setup.augment, one.seed)
+        examples = np.flatnonzero((targets != IGNORED) | (one.training & windows.examples))
+        random = np.random.default_rng(one.seed)
+        augmenter = Augmenter(windows, classifier.inputs, setup.augment, one.seed, one.training)
         length = max(1, round(self.sequence_s / windows.spec.hop_s))
 
         def batches() -> Iterator[Batch]:
             # Every sequence begins from the zero state, so the model also learns how to start.
             while True:
-                values, rows = augmenter.draw(random.choice(examples, self.batch_size), length)
-                yield values, torch.from_numpy(np.where(rows < 0, IGNORED, targets[rows]))
+                values, rows, estimates = augmenter.draw(random.choice(examples, self.batch_size), length)
+                yield batch_of(values, np.where(rows < 0, IGNORED, targets[rows]), estimates)
 
         steps = self.adapt_steps if adapting else self.steps
         return Course(batches(), steps, 1, check_every=max(steps // _CHECKS, 1))

@@ -34,9 +34,12 @@ class Setup:
     pilot: bool = False  # the fit only serves to tune the filter
     max_steps: int | None = None  # cuts training short, to time it
     features: FeatureSettings = field(default_factory=FeatureSettings)
+    estimates: tuple[str, ...] = ()
+    estimate_weight: float = 1.0
 
     def __post_init__(self) -> None:
         require_between("validation_share", self.validation_share, 0, 0.9)
+        require_between("estimate_weight", self.estimate_weight, 1e-3, 1e3)
         if self.precision not in ("auto", "fp32", "bf16"):
             raise LocomodeError(f"precision must be auto, fp32 or bf16, not {self.precision!r}")
         if self.precision == "bf16" and self.trainer.on_processor and not has_bf16():
@@ -45,7 +48,7 @@ class Setup:
     @property
     def plain(self) -> bool:
         """Whether training can do without Lightning and the augmenter, so that rounds may be stacked."""
-        return not self.augment.active and self.trainer.default and not self.validation_share
+        return self.trainer.default and not (self.augment.active or self.validation_share or self.estimates)
 
     @property
     def bf16(self) -> bool:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from locomode.models.classifier import Classifier
 from locomode.training.augment import Augmenter
 from locomode.training.averaging import WeightAverage
-from locomode.training.course import Batch, Course, Optimisation
+from locomode.training.course import Batch, Course, Optimisation, batch_of
 from locomode.training.learner import Round
 from locomode.training.loss import IGNORED
 from locomode.training.network_learner import NetworkLearner
@@ -52,13 +52,13 @@ class WindowLearner(NetworkLearner):
         return [plan.classifier.eval() for plan in plans]
 
     def _plan(self, windows: WindowSet, one: Round, setup: Setup) -> Plan:
-        steps = setup.max_steps or self.step_count(int((one.training & windows.pure).sum()))
+        steps = setup.max_steps or self.step_count(int((one.training & windows.examples).sum()))
         classifier, weights = self.initial(windows, one, setup), self.mode_weights(windows, one.training)
         return Plan(classifier, self._batches(windows, one), steps, weights, WeightAverage(steps, self.average_last))
 
     def _batches(self, windows: WindowSet, one: Round) -> Iterator[NDArray[np.intp]]:
         """Window indices, shuffled anew each epoch, without end. An epoch's last batch is filled up with -1."""
-        examples, random = np.flatnonzero(one.training & windows.pure), np.random.default_rng(one.seed)
+        examples, random = np.flatnonzero(one.training & windows.examples), np.random.default_rng(one.seed)
         padding = np.full(-len(examples) % self.batch_size, -1)
         while True:
             yield from np.concatenate([random.permutation(examples), padding]).reshape(-1, self.batch_size)
@@ -68,10 +68,15 @@ class WindowLearner(NetworkLearner):
 
         def batches() -> Iterator[Batch]:
             for rows in self._batches(windows, one):
-                values = augmenter.draw(rows, 1)[0][:, 0] if augmenter else torch.from_numpy(windows.values[rows])
-                yield values, torch.from_numpy(np.where(rows < 0, IGNORED, windows.mode[rows]))
+                if augmenter:
+                    runs = augmenter.draw(rows, 1)
+                    values, targets = runs.values[:, 0], runs.targets[:, 0]
+                else:
+                    values, targets = torch.from_numpy(windows.values[rows]), windows.targets[rows]
+                targets[rows < 0] = np.nan
+                yield batch_of(values, np.where((rows < 0) | ~windows.pure[rows], IGNORED, windows.mode[rows]), targets)
 
-        return Course(batches(), math.ceil((one.training & windows.pure).sum() / self.batch_size), self.epochs)
+        return Course(batches(), math.ceil((one.training & windows.examples).sum() / self.batch_size), self.epochs)
 
     def optimisation(self, mode_weights: torch.Tensor, adapting: bool, fused: bool) -> Optimisation:
         def adam(model: Classifier, _: float) -> torch.optim.Adam:

@@ -10,6 +10,7 @@ from locomode.data import Recording
 from locomode.data.labels import elapsed, run_starts
 from locomode.data.names import map_labels, normalise_label
 from locomode.data.recording import TRANSITION
+from locomode.data.with_estimates import with_stand_in_mode
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_between
 
@@ -65,3 +66,8 @@ class SomeModes(Task):
     def relabel(self, recording: Recording) -> Recording:
         kept = map_labels(recording.labels, lambda label: label * set(self.modes).issuperset(label.split(TRANSITION)))
         return replace(recording, labels=kept)
+
+
+def relabelled(recordings: Sequence[Recording], task: Task) -> list[Recording]:
+    """The recordings as a training sees them. Data with estimates and no modes gets one mode to stand in."""
+    return with_stand_in_mode(list(map(task.relabel, recordings)))

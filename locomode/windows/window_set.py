@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locomode.data import Recording
-from locomode.data.labels import Span, elapsed, label_spans, run_starts
+from locomode.data.labels import Span, elapsed, label_spans, run_starts, without_suggestions
 from locomode.data.recording import TRANSITION, in_mode_order, is_steady
+from locomode.windows.targets import targets_at
 from locomode_deploy.channels import sensor_of
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.inference.missing import ABSENT
@@ -37,6 +38,7 @@ class CutTrial:
     windows: slice
     spans: list[Span]
     labelled_s: float
+    accepted: tuple[list[Span], float] | None = None  # the last two without suggestions, if it has any
 
 
 class WindowSet:
@@ -51,17 +53,18 @@ class WindowSet:
         self.spec = spec
         usable = [recording for recording in recordings if set(spec.channels) <= set(recording.channels)]
         _refuse_too_many(usable, spec)
+        self.estimates = tuple(next((recording.estimates for recording in usable), ()))
         self.trials: list[CutTrial] = []
         parts, short, count = [], [], 0
         for recording in usable:
-            part = _cut(recording, spec)
+            part = _cut(recording, spec, self.estimates)
             if part is None:
                 short.append(recording.trial)
                 continue
-            steps = np.diff(elapsed(recording))
-            labelled_s = float(steps[(recording.labels[:-1] != "") & (steps <= 1)].sum())
+            accepted = without_suggestions(recording)
+            labels = *_labelled(recording), None if accepted is recording else _labelled(accepted)
             where = slice(count, count := count + len(part["time"]))
-            self.trials.append(CutTrial(recording.subject, recording.trial, where, label_spans(recording), labelled_s))
+            self.trials.append(CutTrial(recording.subject, recording.trial, where, *labels))
             parts.append(part)
         if not parts and spec.bias_samples:
             raise LocomodeError(
@@ -86,6 +89,8 @@ class WindowSet:
         self.mode: NDArray[np.int64] = np.array([codes.get(label, NO_MODE) for label in joined["label"]])
         self.labelled: Mask = joined["label"] != ""  # with a mode or a transition
         self.pure: Mask = joined["pure"] & (self.mode != NO_MODE)  # one steady label throughout, and no gap
+        self.suggested: Mask = joined["suggested"]  # its label is a model's
+        self.targets: NDArray[np.float32] = joined["targets"]  # each estimate, then each phase's rate; NaN if none
 
     def __len__(self) -> int:
         return len(self.time)
@@ -111,6 +116,24 @@ class WindowSet:
         part.all_channels, part.all_values = self.spec.channels, np.where(gone, np.float32(ABSENT), self.values)
         part.derived = {}
         return part
+
+    @property
+    def examples(self) -> Mask:
+        """The windows that a model without a memory learns from: those that are pure, or have an estimate's value."""
+        return self.pure | np.isfinite(self.targets).any(axis=1)
+
+    def as_truth(self) -> "WindowSet":
+        """The same windows without the labels that a model has suggested, which may be learnt but never scored."""
+        if not self.suggested.any():
+            return self
+        truth, accepted = copy.copy(self), ~self.suggested
+        truth.mode, truth.suggested = np.where(accepted, self.mode, NO_MODE), np.zeros(len(self), bool)
+        truth.labelled, truth.pure = self.labelled & accepted, self.pure & accepted
+        truth.trials = [
+            CutTrial(each.subject, each.name, each.windows, *each.accepted) if each.accepted else each
+            for each in self.trials
+        ]
+        return truth
 
     def trial_of(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
         """The index in `trials` of each of these windows' trial."""
@@ -138,6 +161,7 @@ class WindowSet:
         shuffled.mode = self.mode.copy()
         steady = self.mode != NO_MODE
         shuffled.mode[steady] = np.random.default_rng(seed).permutation(self.mode[steady])
+        shuffled.targets = np.random.default_rng([seed, 1]).permutation(self.targets)
         shuffled.trials = [
             replace(trial, spans=[s if is_steady(s.label) else s._replace(label="") for s in trial.spans])
             for trial in self.trials
@@ -163,7 +187,12 @@ def warn_of_skipped(trials: Sequence[str]) -> None:
         log.warning(f"skipping {len(trials)} trial(s) without one whole window of values: {', '.join(trials[:6])}")
 
 
-def _cut(recording: Recording, spec: WindowSpec) -> dict[str, NDArray[Any]] | None:
+def _labelled(recording: Recording) -> tuple[list[Span], float]:
+    steps = np.diff(elapsed(recording))
+    return label_spans(recording), float(steps[(recording.labels[:-1] != "") & (steps <= 1)].sum())
+
+
+def _cut(recording: Recording, spec: WindowSpec, estimates: Sequence[str]) -> dict[str, NDArray[Any]] | None:
     windows, values, _ = Windower(spec).push(recording.time.tolist(), recording.select(spec.channels))
     if not windows:
         return None
@@ -178,12 +207,14 @@ def _cut(recording: Recording, spec: WindowSpec) -> dict[str, NDArray[Any]] | No
         "long_gap": long_gap > 0,
         "label": recording.labels[row],
         "pure": (label_since <= first_row) & (patched == 0),
+        "suggested": np.zeros(len(row), bool) if recording.suggested is None else recording.suggested[row],
+        "targets": targets_at(recording, estimates, row),
     }
 
 
 def _modes(labels: set[str], known: Sequence[str] | None) -> tuple[str, ...]:
     found = in_mode_order({label for label in labels if is_steady(label)})
-    if not found:
+    if not found and known is None:
         raise LocomodeError("no trial with the wanted sensors has a steady label; add a `mode` column or map one")
     if len(found) > MAX_MODES:
         raise LocomodeError(f"{len(found)} different labels, above the limit of {MAX_MODES}; check the `mode` column")

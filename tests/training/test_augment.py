@@ -24,7 +24,7 @@ def draw(values=None, **settings):
     inputs = Inputs(windows.spec, velocity=False)
     inputs.fit(windows.values, np.arange(len(windows)))
     augmenter = Augmenter(windows, inputs, AugmentSettings(**dict.fromkeys(NAMES, 0) | settings), seed=0)
-    runs, rows = augmenter.draw(np.arange(len(windows)), 20)
+    runs, rows, _ = augmenter.draw(np.arange(len(windows)), 20)
     return runs.numpy(), windows.values[rows], rows
 
 

@@ -23,6 +23,7 @@ from locomode_deploy.version import __version__
 
 if TYPE_CHECKING:
     from locomode_deploy.cli.view import View
+    from locomode_deploy.inference.decision import Decision
     from locomode_deploy.outputs import Output
     from locomode_deploy.runtime.loop import Loop
 
@@ -143,10 +144,21 @@ def _publish(loop: Loop, modes: tuple[str, ...], outputs: list[Output], view: Vi
             f'{{"time": {decision.time!r}, "mode": {quoted[decision.mode]}, "confidence": {decision.confidence:.4f}, '
             f'"status": "{decision.status}", "latency_us": {latency}, "age_us": {age}, '
             f'"reasons": {json.dumps(decision.reasons) if decision.reasons else "[]"}, '
-            f'"sequence": {decision.sequence}, "host_time": {decision.host_time:.6f}}}\n'
+            f'"sequence": {decision.sequence}, "host_time": {decision.host_time:.6f}'
+            f"{_estimates(decision) if decision.estimates else ''}}}\n"
         ).encode()
         for output in outputs:
             output.send(line, decision.mode is None)
+
+
+def _estimates(decision: Decision) -> str:
+    members = {"estimates": decision.estimates, "phase_rates": decision.phase_rates}
+    rounded = {
+        key: {name: value and float(f"{value:.6g}") for name, value in values.items()}
+        for key, values in members.items()
+        if values
+    }
+    return f", {json.dumps(rounded)[1:-1]}"
 
 
 def main() -> int:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from locomode_deploy import reasons as codes
 from locomode_deploy.inference.input_check import Verdict
+from locomode_deploy.phase import phase_at
 
 
 class _Fields(NamedTuple):
@@ -30,11 +32,20 @@ class Decision(_Fields):
         sequence: Counts the decisions, from 0.
         host_time: When its newest sample was taken, on this computer's `time.monotonic()`. Only the live loop can
             know that; from a `Recognizer` it is None.
+        estimates: The value of each of the model's estimates at `time`, by name; None when stale.
+        phase_rates: The rate of each estimate that is a phase, in strides a second; None when stale.
     """
 
     reasons: tuple[str, ...] = ()
     sequence: int = 0
     host_time: float | None = None
+    estimates: Mapping[str, float | None] = MappingProxyType({})
+    phase_rates: Mapping[str, float | None] = MappingProxyType({})
+
+    def phase_at(self, name: str, elapsed_s: float) -> float | None:
+        """The phase of this name, carried forward by the seconds since the newest sample; None when stale."""
+        phase, rate = self.estimates[name], self.phase_rates[name]
+        return None if phase is None or rate is None else phase_at(phase, rate, elapsed_s)
 
     def _replace(self, **changes: Any) -> Decision:
         changed = Decision(*super()._replace(**changes))

@@ -21,6 +21,7 @@ class WindowOutputs(NamedTuple):
     """What a model file says of one window."""
 
     probabilities: list[float]  # in the order of its modes
+    estimates: list[float]  # in the order of its estimates, then each phase's rate
 
 
 class Model:
@@ -52,6 +53,7 @@ class Model:
             self._states = [np.zeros((1, *inputs.get("state", [1])[1:]), np.float32) for _ in range(2)]
             self._window = window = np.zeros((1, self.spec.window.samples, len(self.spec.window.channels)), np.float32)
             self._probabilities = np.zeros((1, len(self.spec.modes)), np.float32)
+            self._estimates = np.zeros((1, len(self.spec.estimates) + len(self.spec.phases)), np.float32)
             self._bindings, self._turn = [self._bind(0), self._bind(1)], 0
             # The first calls allocate and page in; do that before anyone waits for a decision.
             for _ in range(_WARM_UP_CALLS):
@@ -67,6 +69,8 @@ class Model:
             (binding.bind_input, "window", self._window),
             (binding.bind_output, "probabilities", self._probabilities),
         ]
+        if self.spec.estimates:
+            tied += [(binding.bind_output, "estimates", self._estimates)]
         if self.streaming:
             tied += [(binding.bind_input, "state", self._states[turn])]
             tied += [(binding.bind_output, "next_state", self._states[1 - turn])]
@@ -83,7 +87,7 @@ class Model:
         # Another device is given its copy of an input when that is bound.
         self._session.run_with_iobinding(self._bindings[self._turn] if self._on_cpu else self._bind(self._turn))
         self._turn = 1 - self._turn
-        return WindowOutputs(self._probabilities.tolist()[0])
+        return WindowOutputs(self._probabilities.tolist()[0], self._estimates.tolist()[0])
 
 
 def _provider_named(name: str) -> str:

@@ -44,6 +44,7 @@ class Recognizer:
     Attributes:
         channels: The names of the values that `push` takes, in order.
         modes: The names of the modes, in the order of `Decision.probabilities`.
+        estimates: The names of the model's continuous estimates, if it has any.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class Recognizer:
         self._model = Model(model, provider)
         self.spec = self._model.spec
         self.channels, self.modes = self.spec.window.channels, self.spec.modes
+        self.estimates, self._phases = self.spec.estimates, self.spec.phases
         settings = self.spec.filter.overridden(steadiness, threshold, hold_s, forbidden)
         self.constants = DecisionConstants.of(self.spec, settings)
         self._filter = DecisionFilter(settings, self.modes, self.spec.window.hop_s)
@@ -139,7 +141,14 @@ class Recognizer:
             decisions += [stale(times[row], reasons.NO_DATA) for row in outages]
         for decision in decisions:
             decision.sequence, self._sequence = self._sequence, self._sequence + 1
+            if decision.mode is None:
+                self.clear_estimates(decision)
         return decisions
+
+    def clear_estimates(self, decision: Decision) -> None:
+        """Give a stale decision None for each estimate and rate."""
+        if self.estimates:
+            decision.estimates, decision.phase_rates = dict.fromkeys(self.estimates), dict.fromkeys(self._phases)
 
     def _verdicts(self, windows: list[Window], cut: NDArray[np.float32]) -> list[Verdict]:
         verdicts: list[Verdict] = []
@@ -162,9 +171,9 @@ class Recognizer:
             lost = bool((values[..., ~hidden] == ABSENT).any())  # it can spare one sensor, not two
             values = np.where(hidden, np.float32(ABSENT), values)
         started = perf_counter()
-        probabilities = self._model(values).probabilities
+        probabilities, estimates = self._model(values)
         self.inference_s = perf_counter() - started
-        if not math.isfinite(sum(probabilities)):
+        if not math.isfinite(sum(probabilities) + sum(estimates)):
             self._model.reset()
             return stale(time, *verdict.reasons, reasons.MODEL_FAILED)
         if not wanted:
@@ -176,4 +185,7 @@ class Recognizer:
         decision = Decision(time, self.modes[mode], probabilities[mode], "degraded" if found else "ok", probabilities)
         if found:
             decision.reasons = found
+        if estimates:
+            decision.estimates = dict(zip(self.estimates, estimates))
+            decision.phase_rates = dict(zip(self._phases, estimates[len(self.estimates) :]))
         return decision

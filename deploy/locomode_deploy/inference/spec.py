@@ -10,6 +10,7 @@ from typing import Any
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.inference.input_profile import InputProfile
 from locomode_deploy.limits import require_between
+from locomode_deploy.phase import is_phase
 
 METADATA_KEY = "locomode"
 FORMAT = 1
@@ -98,15 +99,25 @@ class ModelSpec:
     warmup_s: float = 0.0
     simulated: bool = False
     inputs: InputProfile | None = None
+    estimates: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         _require_names("modes", self.modes)
+        if self.estimates:
+            _require_names("estimates", self.estimates)
         require_between("warmup_s", self.warmup_s, 0, 60)
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        """The estimates that are circular. The graph gives their rates after all estimates."""
+        return tuple(filter(is_phase, self.estimates))
 
     def to_json(self) -> str:
         described = asdict(replace(self, inputs=None))
         del described["inputs"]
         described["input_profile"] = self.inputs.to_json() if self.inputs else None
+        if not self.estimates:
+            del described["estimates"]
         if not self.window.bias_samples:
             del described["window"]["bias_samples"]
         return json.dumps({"format": FORMAT, **described.pop("window"), **described}, separators=(",", ":"))

@@ -178,6 +178,7 @@ class Loop:
             decision.sequence, decision.host_time = self._lines, now - age_s + self._to_monotonic_s
             self._lines, self._stale_for = self._lines + 1, decision.reasons
             self._statuses["stale"] += 1
+            self._recognizer.clear_estimates(decision)
             yield decision, None, None
 
     def _tick(self) -> None:

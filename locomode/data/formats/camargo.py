@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 
 from locomode.data.csv_settings import CsvSettings
 from locomode.data.dataset import FileDataset, Subjects, Trial
+from locomode.data.estimates import SLOPE
 from locomode.data.names import map_labels, normalise_label
+from locomode.data.phase import derive_phase
 from locomode.data.recording import MODES, TRANSITION, Recording
 from locomode.data.tables.text_file import require_file
 from locomode.data.units import DEGREE, GRAVITY, typical_step
@@ -36,6 +39,8 @@ LABEL_FOLDER = "conditions"
 SIMULATED_MARKER = "SIMULATED.txt"
 GONIOMETER_ROWS_PER_SAMPLE = 5  # 1000 Hz against the 200 Hz of everything else
 _FOLDERS = (*SENSOR_COLUMNS, LABEL_FOLDER)
+_HIPS = {"phase_l": "hip_l_angle", "phase_r": "hip_r_angle"}
+_INCLINE = "rampIncline"  # in degrees
 _CLOCK_TOLERANCE_S = 1e-6  # the same instant differs in its last bits between files
 
 
@@ -59,7 +64,8 @@ class CamargoDataset(FileDataset):
     @classmethod
     def read_file(cls, path: Path, **csv_settings: Unpack[CsvSettings]) -> Recording:
         path = path.parent.resolve() / path.name
-        activity = cls(path.parent.parent)
+        activity, asked = cls(path.parent.parent), csv_settings.get("estimates") or ()
+        activity.wanted_estimates = (asked,) if isinstance(asked, str) else tuple(asked)
         files = _trial_files(file for file in activity.files("*/*") if file.name.lower() == path.name.lower())
         trial = Trial(activity.root.parent.parent.name, path.stem.lower(), files)
         if not activity.channels(trial):
@@ -106,7 +112,17 @@ class CamargoDataset(FileDataset):
                 block = table[list(columns)].to_numpy()[rows] * [factor for _, factor in columns.values()]
                 blocks.append(np.where(found[:, None] & np.isfinite(block), block, np.nan))
         values = np.concatenate(blocks, axis=1, dtype=np.float32)
-        return Recording(trial.subject, trial.name, time, self.channels(trial), values, labels)
+        recording = Recording(trial.subject, trial.name, time, self.channels(trial), values, labels)
+        estimates = {
+            name: derive_phase(recording, hip, required=False).phase
+            for name, hip in _HIPS.items()
+            if name in self.wanted_estimates
+        }
+        if SLOPE in self.wanted_estimates and LABEL_FOLDER in tables:
+            incline = tables[LABEL_FOLDER].attrs[_INCLINE] * DEGREE
+            slopes = {"stand": 0.0, "walk": 0.0, "ramp_ascent": incline, "ramp_descent": -incline}
+            estimates[SLOPE] = pd.Series(labels).map(slopes).to_numpy(np.float32)
+        return replace(recording, estimates=estimates)
 
 
 def _folder(path: Path) -> str:
@@ -130,12 +146,12 @@ def _read_table(path: Path) -> pd.DataFrame | None:
     numeric = ["Header", *SENSOR_COLUMNS.get(_folder(path), ())]
     cure = "download it again"
     try:
-        table = matio.load_from_mat(str(path), variable_names=[variable]).get(variable)
+        stored = matio.load_from_mat(str(path), variable_names=[variable, *[_INCLINE] * holds_labels])
     except OSError as error:
         raise LocomodeError(f"{path} cannot be read ({error.strerror or 'it is cut off'}); {cure}") from error
     except Exception as error:  # mat-io lets any error of its decoders through
         raise LocomodeError(f"{path} is cut off or is not a MATLAB file; {cure}") from error
-    if table is None and holds_labels:
+    if (table := stored.get(variable)) is None and holds_labels:
         return None
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise LocomodeError(f"{path} holds no table named {variable} with rows in it; {cure}")
@@ -148,6 +164,7 @@ def _read_table(path: Path) -> pd.DataFrame | None:
         raise LocomodeError(f"{path}: the times under Header are missing or out of order; {cure}")
     if holds_labels:
         table["Label"] = [_unwrap(cell) for cell in table["Label"]]
+        table.attrs[_INCLINE] = abs(pd.to_numeric(_unwrap(stored.get(_INCLINE, "")), errors="coerce"))
     return table
 
 

@@ -1,5 +1,7 @@
 """A folder of recording CSVs, or of the files that devices write."""
 
+import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -28,7 +30,7 @@ class CsvDataset(FileDataset):
 
     def __init__(self, root: str | Path, subjects: Subjects = None, **csv_settings: Unpack[CsvSettings]) -> None:
         super().__init__(root, subjects)
-        self._settings = ReadSettings(**csv_settings)
+        self._given, self._settings = csv_settings, ReadSettings(**csv_settings)
 
     @classmethod
     def at(cls, root: Path, **csv_settings: Unpack[CsvSettings]) -> "CsvDataset":
@@ -62,6 +64,14 @@ class CsvDataset(FileDataset):
     @classmethod
     def trial_key(cls, path: Path) -> Path | None:
         return path if suffix_of(path) in (".csv", ".tsv") else None
+
+    def with_estimates(self, names: Sequence[str]) -> "CsvDataset":
+        other, given = copy.copy(self), self._given.copy()
+        given["estimates"] = names
+        vars(other).update(_settings=ReadSettings(**given))
+        for cached in ("_trials", "_index"):  # a file of estimates alone may now belong to a trial
+            vars(other).pop(cached, None)
+        return other
 
     def scan(self) -> list[Trial]:
         return list(self._trials)

@@ -60,6 +60,7 @@ def _of_table(plan: ColumnPlan, streams: Sequence[SampleStream]) -> Iterator[str
         rate = f" at {stream.rate_hz:.6g} Hz" if stream.signals else ""
         yield f"  {len(stream.time):,} rows{rate}, timed by {stream.timeline.source}"
         rows = [(each.meaning.channel, each.cell, each.unit) for each in stream.signals]
+        rows += [(name, plan.cells[plan.estimates[name].position], "") for name in stream.estimates]
         rows += [("mode", plan.cells[plan.label], "")] if plan.label is not None else []
         widths = [max((len(row[at]) for row in rows), default=0) for at in (0, 1)]
         for channel, cell, unit in rows:

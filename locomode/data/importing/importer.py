@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from locomode.data.importing.clocks import SAME_RATE
 from locomode.data.importing.column_names import FREE, common_meaning
-from locomode.data.importing.joining import ASSUMED, clock_of, join
+from locomode.data.importing.joining import ASSUMED, clock_of, join, join_estimates
 from locomode.data.importing.label_files import LabelTrack, read_label_file
 from locomode.data.importing.labelling import in_our_words, labels_at, track_of
 from locomode.data.importing.plan import ColumnPlan, plan_of
@@ -19,8 +19,9 @@ from locomode.data.importing.questions import no_channel, refusal
 from locomode.data.importing.sensor_names import give_sensor, rename_sensors, tell_apart
 from locomode.data.importing.settings import CHANNEL_FORMS, ReadSettings
 from locomode.data.importing.sources import open_sources, source_of
-from locomode.data.importing.streams import Log, SampleStream, mode_by_path, read_streams
+from locomode.data.importing.streams import SUGGESTED, Log, SampleStream, mode_by_path, read_streams
 from locomode.data.importing.unit_checks import settle_units
+from locomode.data.names import map_labels
 from locomode.data.recording import Recording
 from locomode.data.tables.header import NoHeader
 from locomode.data.tables.sheet import Sheet
@@ -86,7 +87,12 @@ def import_trial(trial: TrialFiles, settings: ReadSettings) -> Imported:
     unlabelled = labels == "" if trial.mode else np.zeros(len(labels), bool)
     labels[unlabelled] = settings.renamed(trial.mode)
     channels = tuple(signal.meaning.channel for stream in measured for signal in stream.signals)
-    recording = Recording(trial.subject, trial.name, time, channels, values, labels, tuple(log.warnings))
+    estimates, suggested = join_estimates(streams, reference, rows, log), None
+    if any(plan.labelled_by is not None for plan in plans):
+        marked, labels = labels, map_labels(labels, lambda label: label.removeprefix(SUGGESTED))
+        suggested = marked != labels
+    warnings = tuple(log.warnings)
+    recording = Recording(trial.subject, trial.name, time, channels, values, labels, warnings, estimates, suggested)
     return Imported(recording, plans, streams, skipped, log.notes, int(unlabelled.sum()))
 
 
@@ -112,7 +118,7 @@ def _open(
             for plan in own:
                 plan.left_out |= {column.position: "only its labels are read" for column in plan.channels}
                 plan.channels, plan.lost = [], []
-        gives = track or any(plan.channels or plan.has_labels for plan in own)
+        gives = track or any(plan.channels or plan.has_labels or plan.estimates for plan in own)
         if trial.chosen and not gives and not _MAY_BE_EMPTY.search(path.name):
             log.warn("left_out", f"{path.name} gives no channel and no label")
         plans += own
@@ -135,14 +141,14 @@ def _open_file(path: Path, trial: TrialFiles, settings: ReadSettings) -> tuple[l
             return [], track
         raise
     plans = [plan_of(source, settings, trial.sensors.get(path, ""), trial.device) for source in sources]
-    track = None if any(plan.channels for plan in plans) else read_label_file(path, settings.dialect)
+    track = None if any(plan.channels or plan.estimates for plan in plans) else read_label_file(path, settings.dialect)
     return ([], track) if track else (plans, None)
 
 
 def _read(plans: list[ColumnPlan], settings: ReadSettings, skipped: dict[Path, str], log: Log) -> list[SampleStream]:
     streams = []
     for plan in plans:
-        if plan.channels or (plan.has_labels and plan.clocks):
+        if plan.channels or ((plan.has_labels or plan.estimates) and plan.clocks):
             try:
                 streams += read_streams(plan, settings, log)
             except NoRows:
@@ -211,7 +217,7 @@ def _require_renames(plans: Sequence[ColumnPlan], settings: ReadSettings, log: L
     }
     plan = next(each for each in plans if each.channels)
     present = {column.meaning.channel for each in plans for column in (*each.channels, *each.clocks)}
-    present |= {"", "mode" * any(each.has_labels for each in plans)}
+    present |= {"", "mode" * any(each.has_labels for each in plans), *(n for each in plans for n in each.estimates)}
     problem = f"data.columns maps {', '.join(sorted(unused))}, which {plan.source.sheet.path.name} does not have"
     serious = not present.issuperset(unused.values())
     if serious and settings.strict:

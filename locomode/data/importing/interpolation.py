@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locomode.data.units import typical_step
+from locomode_deploy.phase import is_phase
 
 SAME_INSTANT_S = 2e-6  # Unix time in a float64 is no finer
 _BRIDGED_GAP_S = 0.1
@@ -32,3 +33,18 @@ def interpolate(
         latest = gaps[np.maximum(np.searchsorted(time[gaps], grid) - 1, 0)]
         result[(grid > time[latest] + SAME_INSTANT_S) & (grid < time[latest + 1] - SAME_INSTANT_S)] = np.nan
     return result
+
+
+def interpolate_estimate(
+    grid: NDArray[np.float64], time: NDArray[np.float64], values: NDArray[np.floating], name: str
+) -> NDArray[np.floating]:
+    """As `interpolate`, but a phase goes round from 1 to 0, and nothing is given beside an unlabelled row."""
+    if np.array_equal(grid, time):
+        return values
+    known = np.isfinite(values)
+    continuous = values.astype(np.float64)
+    if is_phase(name):
+        continuous[known] = np.unwrap(continuous[known], period=1)
+    result = interpolate(grid, time, continuous)
+    result[~(interpolate(grid, time, known.astype(np.float64)) > 1 - 1e-3)] = np.nan
+    return result % 1 if is_phase(name) else result

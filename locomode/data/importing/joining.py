@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locomode.data.importing.clocks import is_epoch
-from locomode.data.importing.interpolation import SAME_INSTANT_S, interpolate
+from locomode.data.importing.interpolation import SAME_INSTANT_S, interpolate, interpolate_estimate
 from locomode.data.importing.streams import Log, SampleStream
 from locomode_deploy.errors import LocomodeError
 
@@ -41,6 +41,20 @@ def join(streams: Sequence[SampleStream], log: Log) -> tuple[SampleStream, NDArr
             values[:, at] = signal.values[kept] if same else interpolate(grid, stream.time, signal.values)
     values[np.isinf(values)] = np.nan
     return reference, rows, np.ascontiguousarray(values)
+
+
+def join_estimates(
+    streams: Sequence[SampleStream], reference: SampleStream, rows: NDArray[np.bool_], log: Log
+) -> dict[str, NDArray[np.floating]]:
+    """Each estimate at these rows of the reference, from the first stream that has it. An empty cell stays empty."""
+    joined: dict[str, NDArray[np.floating]] = {}
+    for stream in sorted((each for each in streams if each.estimates), key=lambda each: each is not reference):
+        if not stream.signals:
+            _bring_onto_clock(stream, reference, log)
+        for name, values in stream.estimates.items():
+            if name not in joined:
+                joined[name] = interpolate_estimate(reference.time, stream.time, values, name)[rows]
+    return joined
 
 
 def _kinds(stream: SampleStream) -> set[str]:

@@ -37,7 +37,10 @@ class Outline(NamedTuple):
 
     @property
     def has_labels(self) -> bool:
-        return self.spans or any(plan.has_labels and (plan.clocks or plan.channels) for plan in self.plans)
+        """Of modes, or of estimates."""
+        return self.spans or any(
+            (plan.has_labels or plan.estimates) and (plan.clocks or plan.channels) for plan in self.plans
+        )
 
     @property
     def only_labels(self) -> bool:

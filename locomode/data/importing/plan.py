@@ -20,10 +20,12 @@ from locomode.data.importing.column_names import (
     own_meaning,
     unit_kind,
 )
+from locomode.data.importing.estimate_columns import EstimateColumn, asked_estimate, further_estimate
 from locomode.data.importing.settings import ReadSettings
 from locomode.data.importing.sources import CSV_SUFFIXES, Source, bare_name, path_text, suffix_of
 from locomode.data.importing.words import in_words, place_in, sensor_in_title, side_of, stem_of, with_side_last
 from locomode.data.names import normalise_name
+from locomode.data.recording import LABELLED_BY
 from locomode.data.tables.header import split_unit
 from locomode.data.units import kind_of, unit_factor
 from locomode_deploy.errors import LocomodeError
@@ -55,6 +57,8 @@ class ColumnPlan:
     clocks: list[Column] = field(default_factory=list)  # the best first
     channels: list[Column] = field(default_factory=list)
     label: int | None = None
+    labelled_by: int | None = None
+    estimates: dict[str, EstimateColumn] = field(default_factory=dict)
     left_out: dict[int, str] = field(default_factory=dict)  # with a reason, if there is one
     lost: list[Column] = field(default_factory=list)  # left out, though they look like channels
     used_renames: set[str] = field(default_factory=set)
@@ -102,11 +106,13 @@ def plan_of(source: Source, settings: ReadSettings, sensor: str = "", fallback_s
         plan = _empty_plan(source._replace(declaration=UNDECLARED), sensor, fallback_sensor)
         plan.plain = True
     planner = _Planner(plan, settings)
+    planner.take_estimates()
     planner.take_mapped()
     planner.take_declared()
     planner.take_own()
     planner.take_common(by_hand and not settings.guess)
     planner.report_others()
+    planner.take_further()
     plan.channels.sort()
     if plan.source.declaration.groups:
         _require_unmoved(plan)
@@ -214,6 +220,30 @@ class _Planner:
             plan.label = column.position
         else:
             (plan.clocks if name in ("time", COUNTER) else plan.channels).append(column)
+
+    def take_estimates(self) -> None:
+        for at, cell in self.free():
+            if column := asked_estimate(at, cell, self.settings, self.plan.source.sheet.path):
+                if column.name in self.plan.estimates:
+                    raise LocomodeError(
+                        f"{self.plan.source.sheet.path}: columns {self.plan.estimates[column.name].position + 1} and "
+                        f"{at + 1} both give {column.name}; remove or rename one"
+                    )
+                self.plan.estimates[column.name] = column
+                self.plan.used_renames.update(filter(None, [self.settings.rename_used_by(cell)]))
+                self.taken.add(at)
+
+    def take_further(self) -> None:
+        """Who made the labels and, if every column is wanted, the rest of a recording CSV."""
+        plan = self.plan
+        for at, cell in self.free():
+            if plan.label is not None and normalise_name(cell) == LABELLED_BY:
+                plan.labelled_by = at
+                self.taken.add(at)
+            elif plan.plain and self.settings.every_column:
+                column = further_estimate(at, cell, self.settings)
+                if column and plan.estimates.setdefault(column.name, column) is column:
+                    self.taken.add(at)
 
     def take_mapped(self) -> None:
         declared = {each.position: each for each in reversed(list(_declared_columns(self.plan)))}

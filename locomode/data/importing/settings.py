@@ -1,11 +1,12 @@
 """`CsvSettings`, checked and in the form that the readers use."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from locomode.data.devices.declaration import read_declaration, shipped_declarations
+from locomode.data.estimates import EVERY_COLUMN, USUAL_NAMES, estimate_factor, is_usual_estimate
 from locomode.data.names import normalise_label, normalise_name, rename_label
 from locomode.data.tables.header import Dialect, split_unit
 from locomode.data.units import UNITS, kind_of, si_unit, unit_factor
@@ -38,12 +39,20 @@ class ReadSettings:
         rate: float | None = None,
         pattern: str | None = None,
         formats: Sequence[str] | str | None = None,
+        estimates: Sequence[str] | str | None = None,
     ) -> None:
+        asked = list(estimates) if isinstance(estimates, list | tuple) else [estimates] * (estimates is not None)
+        self.every_column = EVERY_COLUMN in asked
+        self.estimates = {normalise_name(str(name)) for name in asked} - {""}
         self.strict, self.pattern, self.rate_hz = strict, pattern, _rate(rate)
         self.guess = False  # units are worked out from the values, which only `sync` may ask for
         self.dialect = Dialect(encoding and str(encoding), separator, decimal)
-        self.renames = {normalise_name(str(old)): _column_target(old, new) for old, new in _pairs("columns", columns)}
-        self.units = dict(_declared_unit(key, unit) for key, unit in _pairs("units", units))
+        self.renames = {
+            normalise_name(str(old)): _column_target(old, new, self.estimates)
+            for old, new in _pairs("columns", columns)
+        }
+        self.estimates |= {name for name in self.renames.values() if is_usual_estimate(name)}
+        self.units = dict(_declared_unit(key, unit, self.estimates) for key, unit in _pairs("units", units))
         self.labels = {normalise_label(old): normalise_label(new) for old, new in _pairs("labels", labels)}
         self.sensors = {sensor_name(old): sensor_name(new) for old, new in _pairs("sensors", sensors)}
         files = formats if isinstance(formats, list | tuple) else [formats] if formats else []
@@ -101,15 +110,24 @@ def _rate(rate: object) -> float | None:
     return float(rate)
 
 
-def _column_target(old: object, new: object) -> str:
+def _column_target(old: object, new: object, estimates: Collection[str]) -> str:
     name = normalise_name("" if new is None else str(new))
-    if name not in ("", "mode") and not kind_of(name):
-        raise LocomodeError(f"data.columns maps {old} to {new}; map it to time, mode, {CHANNEL_FORMS}")
+    if name not in ("", "mode", *estimates) and not kind_of(name) and not is_usual_estimate(name):
+        raise LocomodeError(
+            f"data.columns maps {old} to {new}; map it to time, mode, {CHANNEL_FORMS}, or an estimate: {USUAL_NAMES}"
+        )
     return name
 
 
-def _declared_unit(key: object, stated: object) -> tuple[str, StatedUnit]:
+def _declared_unit(key: object, stated: object, estimates: Collection[str]) -> tuple[str, StatedUnit]:
     name = normalise_name(str(key))
+    if not kind_of(name) and (name in estimates or is_usual_estimate(name)):
+        factor = stated if isinstance(stated, int | float) else estimate_factor(name, str(stated))
+        if not factor or not math.isfinite(factor):
+            raise LocomodeError(
+                f"unknown unit {stated!r}; set data.units.{key} to a factor, to percent for a phase, or deg for slope"
+            )
+        return name, StatedUnit(str(stated), float(factor))
     kind = name if name in UNITS else kind_of(name)
     if kind is None:
         raise LocomodeError(f"data.units names {key}; name a channel or one of: {', '.join(UNITS)}")

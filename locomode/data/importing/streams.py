@@ -14,13 +14,14 @@ from locomode.data.importing.plan import Column, ColumnPlan
 from locomode.data.importing.settings import ReadSettings, as_unit
 from locomode.data.importing.sources import path_text
 from locomode.data.importing.words import sensor_in_title, with_side_last
-from locomode.data.names import normalise_label, normalise_name
-from locomode.data.recording import MODES, TRANSITION, ReadWarning
+from locomode.data.names import map_labels, normalise_label, normalise_name
+from locomode.data.recording import MODEL, MODES, TRANSITION, ReadWarning
 from locomode.data.tables.table import Table
 from locomode.data.units import typical_step
 from locomode_deploy.errors import LocomodeError
 
 _MOST_DEVICES = 64
+SUGGESTED = "\0"  # before a model's label, so that the mark goes wherever the label is laid
 
 
 @dataclass
@@ -61,6 +62,7 @@ class SampleStream:
     timeline: RowTimes
     signals: list[Signal]
     labels: NDArray[np.object_] | None = None
+    estimates: dict[str, NDArray[np.float64]] = field(default_factory=dict)
 
     @property
     def path(self) -> Path:
@@ -86,7 +88,8 @@ def read_streams(plan: ColumnPlan, settings: ReadSettings, log: Log) -> list[Sam
     sheet, declaration = plan.source.sheet, plan.source.declaration
     own_clocks = any(column.clock and column.clock.each for column in plan.clocks)
     device = plan.find(declaration.split_by)[:1]
-    texts = [*device, *(at for at in (plan.label, *(each.named_by for each in plan.channels)) if at is not None)]
+    words = plan.label, plan.labelled_by, *(each.named_by for each in plan.channels)
+    texts = [*device, *(at for at in words if at is not None)]
     numbers = [at for at in range(len(plan.cells)) if at not in plan.left_out]
     table = sheet.load(numbers, texts, declaration.ragged)
     if own_clocks or (any(sheet.rates_hz) and not plan.clocks):
@@ -112,10 +115,10 @@ def _by_device(table: Table, plan: ColumnPlan, settings: ReadSettings, device: l
     # Of several devices, only the last of the format's clocks, which is the receiver's, is the same for all.
     timeline = read_timeline(table, plan, settings, plan.clocks[-1:] if len(names) > 1 else plan.clocks)
     signals = [signal for column in plan.channels for signal in _signals(table, plan, column)]
-    labels = _labels(table, plan, settings)
+    labels, estimates = _marked(_labels(table, plan, settings), table, plan), _estimates(table, plan)
     for code, name in enumerate(names):
         rows = np.flatnonzero(codes == code) if len(names) > 1 else None
-        stream = SampleStream(plan, timeline, signals, labels)
+        stream = SampleStream(plan, timeline, signals, labels, estimates)
         if rows is not None:
             sensor = sensor_in_title(name) or normalise_name(name)
             own = [
@@ -124,9 +127,30 @@ def _by_device(table: Table, plan: ColumnPlan, settings: ReadSettings, device: l
             stream = SampleStream(
                 plan, timeline._replace(time=timeline.time[rows]), own, labels if labels is None else labels[rows]
             )
+            stream.estimates = {name: values[rows] for name, values in estimates.items()}
         if settings.strict and timeline.question is None:
             require_order(table, stream.time, rows)
         yield stream
+
+
+def _estimates(table: Table, plan: ColumnPlan) -> dict[str, NDArray[np.float64]]:
+    found = {}
+    for name, column in plan.estimates.items():
+        try:
+            found[name] = table.numbers(column.position) * column.factor
+        except LocomodeError:
+            if column.asked_for:
+                raise
+            plan.left_out[column.position] = "not numbers"
+    return found
+
+
+def _marked(labels: NDArray[np.object_] | None, table: Table, plan: ColumnPlan) -> NDArray[np.object_] | None:
+    if labels is None or plan.labelled_by is None:
+        return labels
+    codes, cells = table.distinct(plan.labelled_by)
+    by_model = np.array([normalise_label(cell) == MODEL for cell in cells])[codes] & (labels != "")
+    return np.where(by_model, map_labels(labels, SUGGESTED.__add__), labels)
 
 
 def _signals(table: Table, plan: ColumnPlan, column: Column) -> Iterator[Signal]:

@@ -45,6 +45,7 @@ _CURVES = np.radians([_STRIDES[mode] for mode in MODES])  # [modes, joints, tent
 # In the order of MODES.
 _STRIDES_PER_SECOND = np.array([0.7, 0.92, 0.86, 0.96, 0.74, 0.83])
 _TRUNK_LEAN = np.radians([0, 3, 9, 0, 12, 4])
+_SLOPES = np.radians([0, 0, 12, -12, 0, 0])  # of the ramps of the curves above
 _RELATIVE_SECONDS = {"stand": 2.0, "walk": 1.8}
 _TERRAIN_SECONDS, _TRANSITION_SECONDS = 3.0, 0.6
 _STEEPNESS = {"walk": (0.0, 0.25), "ramp": (0.45, 1.0), "stair": (0.65, 1.0)}  # 1 is the curve above, 0 is level
@@ -83,6 +84,7 @@ class Gait:
     lean: Array  # of the trunk, forwards
     roll: Array  # of the whole body, sideways
     right_support: Array  # the right leg's share of the weight
+    estimates: dict[str, Array]  # each leg's phase from heel strike, and the slope; NaN at rest and on stairs
 
 
 def walk_course(style: WalkingStyle, seconds: float, rate_hz: float, rng: np.random.Generator) -> Gait:
@@ -108,6 +110,8 @@ def walk_course(style: WalkingStyle, seconds: float, rate_hz: float, rng: np.ran
         for joint, (middle, swing) in enumerate(zip(terms[..., 0], terms[..., 1:].sum(axis=2), strict=True)):
             joints[side, joint] = middle + swing * (1 + wander(0.05)) + wander(0.02) * (0.3 + 0.7 * moving)
 
+    strides = np.where(moving > 0.5, phase / (2 * np.pi), np.nan)
+    on_stairs = shares[:, [MODES.index("stair_ascent"), MODES.index("stair_descent")]].any(axis=1)
     return Gait(
         time=time,
         labels=labels,
@@ -115,6 +119,11 @@ def walk_course(style: WalkingStyle, seconds: float, rate_hz: float, rng: np.ran
         lean=shares @ style.lean + 0.015 * moving * np.sin(2 * phase) + wander(0.01),
         roll=style.sway * moving * np.sin(phase) + wander(0.005),
         right_support=0.5 + 0.5 * moving * np.tanh(3 * np.sin(phase - 0.3)),
+        estimates={
+            "phase_r": strides % 1,
+            "phase_l": (strides + 0.5) % 1,
+            "slope": np.where(on_stairs, np.nan, shares @ _SLOPES),
+        },
     )
 
 

@@ -24,7 +24,8 @@ class SimulatedDataset(Dataset):
 
     A recording has 48 channels: the hip, knee and ankle angles of both legs in rad, and IMUs on the thighs, shanks,
     feet and trunk in m/s² and rad/s, all with noise and offsets. A trial depends only on the seed and its own
-    numbers, so asking for more people or trials leaves the others as they were.
+    numbers, so asking for more people or trials leaves the others as they were. `with_estimates` adds the true
+    `phase_l`, `phase_r` and `slope`.
 
     Args:
         subjects: One name or several, or None for everyone.
@@ -93,7 +94,10 @@ class SimulatedDataset(Dataset):
             for block, (offset, noise) in ideal
         ]
         values = np.concatenate(measured, axis=1, dtype=np.float32)
-        return Recording(trial.subject, trial.name, gait.time, CHANNELS, values, gait.labels)
+        estimates = {
+            name: true.astype(np.float32) for name, true in gait.estimates.items() if name in self.wanted_estimates
+        }
+        return Recording(trial.subject, trial.name, gait.time, CHANNELS, values, gait.labels, (), estimates)
 
 
 def _require(name: str, value: float, kind: type, lowest: int, highest: int) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locomode.data.names import map_labels, normalise_name
-from locomode.data.recording import Recording
+from locomode.data.recording import LABELLED_BY, MODEL, Recording
 from locomode.data.units import doubts, si_unit
 from locomode.support.spreadsheet import as_text
 from locomode_deploy.channels import parse_channel
@@ -20,7 +20,7 @@ _CELLS_AT_ONCE = 100_000
 
 
 def write_recording(recording: Recording, path: str | Path) -> None:
-    """Write a recording CSV that reads back with the same times, values and labels.
+    """Write a recording CSV that reads back with the same times, values, estimates and labels.
 
     Args:
         recording: Its channels must have names such as `hip_r_angle` or `trunk_acc_x`.
@@ -63,11 +63,14 @@ def require_new_csv(path: Path) -> None:
 
 def _rows(recording: Recording) -> Iterator[str]:
     """The rows as text, a block at a time, which is several times faster than pandas' `to_csv`."""
-    width = len(recording.channels)
+    width = len(recording.channels) + len(recording.estimates)
     labels, step = map_labels(recording.labels, _label_cell), _CELLS_AT_ONCE // (width + 1) + 1
+    if recording.suggested is not None:
+        labels = labels + np.where(recording.suggested, f",{MODEL}", ",").astype(object)
     for start in range(0, len(recording), step):
         rows = slice(start, start + step)
-        block = np.column_stack([recording.time[rows], _fewest_digits(recording.values[rows])])
+        values = np.column_stack([recording.values[rows], *(each[rows] for each in recording.estimates.values())])
+        block = np.column_stack([recording.time[rows], _fewest_digits(values)])
         lines = (("%r" + ",%.9g" * width + ",%%s\n") * len(block)) % tuple(block.ravel().tolist())
         yield lines.replace("nan", "") % tuple(labels[rows])
 
@@ -101,7 +104,10 @@ def _header(recording: Recording) -> list[str]:
         for doubt in doubts(recording.time, channels, recording.values)
         for name in doubt.columns
     }
-    return [stated.get(name, name) for name in ("time", *channels, "mode")]
+    names = ["time", *channels, *map(normalise_name, recording.estimates), "mode"]
+    if len({"", LABELLED_BY, *names}) < len(names) + 2:
+        raise LocomodeError(f"cannot write the estimates {', '.join(recording.estimates)}; give each its own name")
+    return [stated.get(name, name) for name in names] + [LABELLED_BY] * (recording.suggested is not None)
 
 
 def _refuse_existing(path: Path) -> None:

@@ -1,0 +1,128 @@
+"""A data set as a training with `estimates` sees it: those columns are targets, and never inputs."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from locomode.data.dataset import Dataset, Trial
+from locomode.data.estimates import SLOPE
+from locomode.data.names import normalise_name
+from locomode.data.phase import derive_phase, phase_sources
+from locomode.data.recording import NO_MODES, Recording
+from locomode.data.units import kind_of
+from locomode_deploy.errors import LocomodeError
+from locomode_deploy.phase import is_phase
+
+MAX_ESTIMATES = 64
+_TAKEN = ("", "time", "mode", "confidence", "status", "reasons", "labelled_by")
+_ROUNDING = 1e-3
+
+
+@dataclass(frozen=True)
+class EstimateSettings:
+    """The names of a model's estimates, and the column that each derived phase comes from."""
+
+    names: tuple[str, ...] = ()
+    sources: tuple[tuple[str, str], ...] = ()
+
+    @classmethod
+    def of(cls, estimates: object, phase_from: object = None) -> "EstimateSettings":
+        """From the config's `estimates` and `phase_from`."""
+        listed = [estimates] if isinstance(estimates, str) else estimates or []
+        if not isinstance(listed, list) or len(listed) > MAX_ESTIMATES or not all(isinstance(n, str) for n in listed):
+            raise LocomodeError(f"estimates must list up to {MAX_ESTIMATES} columns, such as [phase_l,phase_r,slope]")
+        names = tuple(map(normalise_name, listed))
+        for name, written in zip(names, listed, strict=True):
+            if name in _TAKEN or name.startswith(("p_", "rate_phase")) or names.count(name) > 1:
+                raise LocomodeError(f"estimates cannot name {written!r}, as the output has such a column; rename it")
+        return cls(names, tuple(phase_sources(names, phase_from).items()))
+
+
+class WithEstimates(Dataset):
+    """Another data set, whose recordings have exactly these estimates: NaN throughout where a trial lacks one."""
+
+    def __init__(self, dataset: Dataset, settings: EstimateSettings) -> None:
+        super().__init__()
+        self._names, self._sources = settings.names, dict(settings.sources)
+        columns = [self._sources.get(name, name).removeprefix("-") for name in self._names]
+        self._dataset = dataset.with_estimates([name for name in dict.fromkeys(columns) if not kind_of(name)])
+        self.simulated, self.published = dataset.simulated, dataset.published
+        self._doubts: set[str] = set()
+
+    def find_trials(self) -> list[Trial]:
+        return [trial for subject in self._dataset.subjects for trial in self._dataset.trials(subject)]
+
+    def fingerprint(self, subject: str) -> str:
+        return self._dataset.fingerprint(subject)
+
+    def channels(self, trial: Trial) -> tuple[str, ...]:
+        return tuple(name for name in self._dataset.channels(trial) if name not in self._names)
+
+    def load(self, trial: Trial) -> Recording:
+        recording = self._dataset.load(trial)
+        estimates = {name: self._column(recording, name) for name in self._names}
+        for name, values in estimates.items():
+            _require_plausible(name, values, recording)
+        inputs = tuple(name for name in recording.channels if name not in self._names)
+        values = recording.values if inputs == recording.channels else recording.select(inputs)
+        return replace(recording, channels=inputs, values=values, estimates=estimates)
+
+    def _column(self, recording: Recording, name: str) -> NDArray[np.float32]:
+        if name in self._sources:
+            derived = derive_phase(recording, self._sources[name], required=False)
+            if derived.doubt and derived.doubt not in self._doubts:
+                self._doubts.add(derived.doubt)
+                logging.getLogger("locomode").warning(f"{recording.trial}: {derived.doubt} in phase_from")
+            return derived.phase
+        if name in recording.channels:
+            return recording.select([name])[:, 0]
+        return recording.estimates.get(name, np.full(len(recording), np.nan, np.float32))
+
+
+def with_estimates(dataset: Dataset, settings: EstimateSettings) -> Dataset:
+    """The data set as it is, if there are no estimates."""
+    return WithEstimates(dataset, settings) if settings.names else dataset
+
+
+def require_values(names: Sequence[str], has_values: Iterable[object]) -> None:
+    """Refuse an estimate that nothing can be learnt of."""
+    for name, has in zip(names, has_values, strict=False):
+        if not has:
+            derive = "derive it with phase_from=hip or phase_from=shank (`locomode phase` shows the result), or "
+            raise LocomodeError(
+                f"the training data has no value of the estimate {name}; {derive * is_phase(name)}"
+                f"give the recordings a column of that name, or map yours as in data.columns.YOURS={name}"
+            )
+
+
+def with_stand_in_mode(recordings: Sequence[Recording]) -> list[Recording]:
+    """If the recordings have estimates and no mode at all, each row with a value gets the mode `unknown`."""
+    if any(each.labels.any() for each in recordings) or not any(each.estimates for each in recordings):
+        return list(recordings)
+    names = list(recordings[0].estimates)
+    require_values(names, (any(np.isfinite(each.estimates[name]).any() for each in recordings) for name in names))
+    return [replace(each, labels=np.where(_any_value(each.estimates), NO_MODES, "")) for each in recordings]
+
+
+def _any_value(estimates: Mapping[str, NDArray[np.float32]]) -> NDArray[np.bool_]:
+    return np.logical_or.reduce([np.isfinite(each) for each in estimates.values()])
+
+
+def _require_plausible(name: str, values: NDArray[np.float32], recording: Recording) -> None:
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return
+    problem = f"{recording.subject}/{recording.trial}: {name} runs from {known.min():.4g} to {known.max():.4g}"
+    if is_phase(name) and (known.min() < -_ROUNDING or known.max() > 1 + _ROUNDING):
+        raise LocomodeError(
+            f"{problem}, but a phase runs from 0 to 1. Leave a cell empty where there is none, "
+            f"and for percent write '{name} [%]' in the header or set data.units.{name}=percent"
+        )
+    if name == SLOPE and abs(known).max() >= 0.3 * math.pi:
+        raise LocomodeError(
+            f"{problem}, which is too steep for radians; write 'slope [deg]' in the header, or set data.units.slope=deg"
+        )
