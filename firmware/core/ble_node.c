@@ -4,6 +4,7 @@
 #include <string.h>
 
 enum { ROWS = LM_BLE_WINDOW + LM_BLE_AVERAGE - 1, STILL_COUNTS = 164 /* 10 °/s */ };
+enum { QUEUED_SAMPLES = 25 }; /* a message that waits longer is too old for the live loop */
 
 bool lm_ble_start(lm_ble_node *node, const lm_hal *hal, const lm_ble_settings *settings) {
     int most = settings->kind == LM_BLE_RAW ? LM_BLE_SAMPLES : LM_FEATURES;
@@ -12,6 +13,8 @@ bool lm_ble_start(lm_ble_node *node, const lm_hal *hal, const lm_ble_settings *s
         return false;
     if (settings->kind == LM_BLE_STANDARDISED && !(settings->mean && settings->sd)) return false;
     *node = (lm_ble_node){.hal = hal, .settings = *settings, .sample_us = hal->now_us(hal->board)};
+    node->link.most_in_flight = settings->most_in_flight;
+    node->link.longest_queue = 2 + (settings->kind == LM_BLE_RAW ? QUEUED_SAMPLES / (size_t)settings->count : 0);
     lm_mpu6050(&node->imu, 8, 2000);
     return true;
 }
@@ -53,21 +56,19 @@ static void describe(const lm_ble_node *node, float *described) {
 
 static void compose(lm_ble_node *node, uint64_t time_us) {
     const lm_ble_settings *settings = &node->settings;
-    lm_ble_header header = {settings->kind,    settings->node,   node->sequence++,
-                            (uint32_t)time_us, LM_BLE_PERIOD_US, node->hal->battery(node->hal->board),
-                            settings->count};
-    node->dropped += node->size != 0; /* the newer message is worth more */
-    node->piece = 0;
+    lm_ble_header header = {settings->kind,   settings->node,       node->sequence++, (uint32_t)time_us,
+                            LM_BLE_PERIOD_US, node->health.battery, settings->count};
+    uint8_t message[LM_BLE_BYTES];
     if (settings->kind == LM_BLE_RAW) {
         header.time_us -= (settings->count - 1u) * LM_BLE_PERIOD_US;
-        node->size = lm_ble_encode_raw(node->message, &header, node->rows);
+        lm_ble_link_queue(&node->link, message, lm_ble_encode_raw(message, &header, node->rows));
         node->filled = 0;
         return;
     }
     float features[LM_BLE_AXES * LM_FEATURES];
     describe(node, features);
     header.period_us *= LM_BLE_HOP;
-    node->size = lm_ble_encode_features(node->message, &header, features);
+    lm_ble_link_queue(&node->link, message, lm_ble_encode_features(message, &header, features));
     node->filled -= LM_BLE_HOP;
     memmove(node->rows, node->rows + LM_BLE_HOP * LM_BLE_AXES, node->filled * LM_BLE_AXES * sizeof *node->rows);
 }
@@ -89,21 +90,21 @@ static void take_sample(lm_ble_node *node, uint64_t now) {
     if (node->filled == (raw ? node->settings.count : ROWS)) compose(node, due);
 }
 
-static void notify(lm_ble_node *node) {
-    uint8_t notification[LM_BLE_MAX_MTU];
-    size_t mtu = (size_t)lm_earlier(node->hal->link_mtu(node->hal->board), LM_BLE_MAX_MTU), size;
-    if (mtu != node->mtu) node->piece = 0;
-    node->mtu = mtu;
-    if (!node->size || mtu < LM_BLE_MIN_MTU) return;
-    for (; (size = lm_ble_piece(node->message, node->size, mtu, node->piece, notification)); node->piece++)
-        if (!node->hal->send(node->hal->board, LM_DATA, notification, size)) return;
-    node->size = 0;
-    node->sent++;
+static void check_health(lm_ble_node *node) {
+    lm_ble_link *link = &node->link;
+    lm_faults faults = {
+        .imu = node->imu.faults, .dropped = link->dropped, .late = node->late, .radio = link->links_lost};
+    lm_health_renew(&node->health, node->hal, &faults);
+    lm_ble_encode_health(link->health, node->settings.node, node->health.record);
+    link->health_untold = true;
 }
 
 uint64_t lm_ble_poll(lm_ble_node *node) {
     uint64_t now = node->hal->now_us(node->hal->board);
     if (now >= node->sample_us) take_sample(node, now);
-    notify(node);
+    if (lm_health_due(&node->health, now)) check_health(node);
+    lm_ble_link_poll(&node->link, node->hal, now);
+    node->sent = node->link.sent;
+    node->dropped = node->link.dropped;
     return node->sample_us;
 }

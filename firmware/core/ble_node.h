@@ -1,7 +1,7 @@
 /* The BLE node, after Zhang et al.: it sends each window's features, or raw samples to train on. */
 #ifndef LM_BLE_NODE_H
 #define LM_BLE_NODE_H
-#include "ble_message.h"
+#include "ble_link.h"
 #include "sensor.h"
 #include "window_features.h"
 
@@ -11,6 +11,7 @@ typedef struct {
     uint8_t kind, node;
     uint8_t count;          /* samples a message (1 to 40), or features a channel (1 to 9; the paper has 8) */
     const float *mean, *sd; /* to standardise: 6 x count values each, from the training set */
+    uint8_t most_in_flight; /* notifications that the stack takes without waiting; see lm_ble_link */
 } lm_ble_settings;
 
 typedef struct {
@@ -26,8 +27,8 @@ typedef struct {
     int16_t rows[(LM_BLE_WINDOW + LM_BLE_AVERAGE - 1) * LM_BLE_AXES];
     size_t filled;
 
-    uint8_t message[LM_BLE_BYTES];
-    size_t size, piece, mtu;
+    lm_ble_link link;
+    lm_health health;
     uint16_t sequence;
     uint32_t sent, dropped, late, bias_restarts;
 } lm_ble_node;

@@ -13,7 +13,7 @@ typedef struct {
 
     uint64_t (*now_us)(void *board); /* never goes back */
 
-    /* Consecutive registers of a chip. */
+    /* Consecutive registers of a chip, within LM_BUS_TIMEOUT_MS. */
     bool (*bus_read)(void *board, lm_chip chip, uint32_t address, uint8_t *data, size_t size);
     bool (*bus_write)(void *board, lm_chip chip, uint32_t address, const uint8_t *data, size_t size);
 
@@ -31,9 +31,21 @@ typedef struct {
 
     bool (*button)(void *board);
     void (*display)(void *board, const char *position, const char *link, uint32_t trial);
-    uint8_t (*battery)(void *board); /* percent, or LM_BATTERY_UNKNOWN */
+    uint8_t (*battery)(void *board); /* percent, or LM_BATTERY_UNKNOWN. It is asked once a second. */
+
+    /* A board may leave these out. */
+    bool (*still_tuned)(void *board); /* UWB: false if the radio has lost its settings */
+    void (*advertise)(void *board);   /* BLE: asked again and again while there is no link */
+    void (*ask_mtu)(void *board);     /* BLE: for the largest that the board can take; once for each link */
+    bool (*notify_health)(void *board, const uint8_t *data, size_t size); /* BLE: false unless it is subscribed to */
+
+    /* Only for the self-test. */
+    void (*wait)(void *board, uint32_t us);
+    void (*print)(void *board, const char *line);
 } lm_hal;
 
+/* What a board gives a bus call before it fails. The longest takes under 1 ms, and a sample is due every 6 or 10. */
+#define LM_BUS_TIMEOUT_MS 3
 #define LM_BATTERY_UNKNOWN 255
 #define LM_SECOND UINT64_C(1000000)
 #define LM_COUNT(array) (sizeof(array) / sizeof *(array))

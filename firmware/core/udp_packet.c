@@ -48,6 +48,14 @@ void lm_harnode_put(uint8_t *packet, size_t index, const float values[9]) {
     lm_put_floats(packet + 2 + 36 * index, values, 9);
 }
 
+bool lm_udp_asks_health(const uint8_t *datagram, size_t size) { return size == 5 && !memcmp(datagram, "LOCH\1", 5); }
+
+size_t lm_udp_encode_health(uint8_t *packet, uint16_t node, const uint8_t record[LM_HEALTH_BYTES]) {
+    size_t size = lm_udp_begin(packet, &(lm_udp_header){.node = node, .names = ""});
+    memcpy(packet + size, record, LM_HEALTH_BYTES);
+    return size + LM_HEALTH_BYTES;
+}
+
 bool lm_trial_decode(const uint8_t *datagram, size_t size, uint32_t *trial) {
     if (size != 7 || memcmp(datagram, "LOCT\1", 5)) return false;
     *trial = lm_get(datagram + 5, 2);

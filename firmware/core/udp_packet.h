@@ -1,7 +1,7 @@
 /* The Wi-Fi node's datagrams and positions: docs/wire-format.md. */
 #ifndef LM_UDP_PACKET_H
 #define LM_UDP_PACKET_H
-#include "hal.h"
+#include "health.h"
 
 enum { LM_UDP_BYTES = 1400, LM_HARNODE_SAMPLES = 38, LM_PLACES = 11, LM_POSITIONS = 44, LM_POSITION_BYTES = 16 };
 
@@ -22,6 +22,10 @@ size_t lm_udp_seal(uint8_t *packet, size_t size, const char *key, uint64_t sent_
 
 size_t lm_harnode_begin(uint8_t *packet, uint8_t node, size_t samples);
 void lm_harnode_put(uint8_t *packet, size_t index, const float values[9]);
+
+/* A node tells its health only to a receiver that asks for it. The answer can be sealed like a packet. */
+bool lm_udp_asks_health(const uint8_t *datagram, size_t size);
+size_t lm_udp_encode_health(uint8_t *packet, uint16_t node, const uint8_t record[LM_HEALTH_BYTES]);
 
 bool lm_trial_decode(const uint8_t *datagram, size_t size, uint32_t *trial);
 

@@ -8,6 +8,7 @@ enum { LM_UWB_MASTER = 0, LM_UWB_NODES = 7, LM_UWB_HOST = 0xFF, LM_UWB_EVERYONE 
 enum {
     LM_UWB_IMU = 1,
     LM_UWB_INSOLE,
+    LM_UWB_HEALTH,
     LM_UWB_SYNC = 0x10,
     LM_UWB_WAKE,
     LM_UWB_START,

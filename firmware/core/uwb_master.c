@@ -86,6 +86,8 @@ uint64_t lm_uwb_master_poll(lm_uwb_unit *unit, uint64_t now) {
         unit->counter = (uint16_t)(unit->counter + frames);
         unit->frames_since_sync = (uint16_t)((unit->frames_since_sync + frames) % config->sync_every);
         unit->stage = 0;
+        /* Only while running, since the computer takes silence as the sign to send start again. */
+        if (unit->state == LM_UWB_RUNNING && unit->health_untold) lm_uwb_tell_health(unit, LM_USB, LM_UWB_HOST);
     }
     /* Running nodes listen only just before a sync, so one command goes out then. */
     uint64_t command_us = unit->frame_us - config->wake_early_us + COMMAND_MARGIN_US;

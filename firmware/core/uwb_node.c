@@ -1,7 +1,7 @@
 #include "bytes.h"
 #include "uwb_roles.h"
 
-enum { SAMPLE, FIRST_FRAME, SECOND_FRAME, WAKE_RECEIVER, NEXT_FRAME, GIVE_UP_SYNC };
+enum { SAMPLE, HEALTH_FRAME, FIRST_FRAME, SECOND_FRAME, WAKE_RECEIVER, NEXT_FRAME, GIVE_UP_SYNC };
 enum { ON_TIME_US = 100, ANSWER_AFTER_US = 1000, SNIFF_MARGIN_US = 1000 };
 
 void lm_uwb_node_take(lm_uwb_unit *unit, lm_port port, const lm_uwb_frame *frame, uint64_t now) {
@@ -43,6 +43,7 @@ static uint64_t stage_due(const lm_uwb_unit *unit) {
     const lm_uwb_config *c = &unit->config;
     const int after_us[] = {
         [SAMPLE] = 0,
+        [HEALTH_FRAME] = c->slot_us - c->period_us / 2 + c->wake_early_us, /* the slots' order, in the free half */
         [FIRST_FRAME] = c->slot_us,
         [SECOND_FRAME] = c->slot_us + LM_UWB_SPACING_US,
         [WAKE_RECEIVER] = c->period_us - c->wake_early_us,
@@ -63,6 +64,9 @@ static void run_stage(lm_uwb_unit *unit, uint64_t now) {
     switch (unit->stage++) {
     case SAMPLE:
         sample(unit);
+        break;
+    case HEALTH_FRAME:
+        if (on_time && unit->configured && unit->health_untold) lm_uwb_tell_health(unit, LM_DATA, LM_UWB_MASTER);
         break;
     case FIRST_FRAME:
         unit->counts.late += !on_time;
@@ -98,8 +102,10 @@ static uint64_t save_power(lm_uwb_unit *unit, uint64_t now, uint64_t since) {
     return now - phase + (phase >= on_at ? LM_UWB_SNIFF_US : on_at);
 }
 
-uint64_t lm_uwb_node_poll(lm_uwb_unit *unit, uint64_t now) {
-    while (unit->state == LM_UWB_RUNNING && now >= stage_due(unit)) run_stage(unit, now);
+uint64_t lm_uwb_node_poll(lm_uwb_unit *unit) {
+    uint64_t now; /* read anew, since a stage takes time on the bus */
+    while (now = unit->hal->now_us(unit->hal->board), unit->state == LM_UWB_RUNNING && now >= stage_due(unit))
+        run_stage(unit, now);
     if (unit->state == LM_UWB_RUNNING) return stage_due(unit);
 
     if (unit->state != LM_UWB_SAVING) {

@@ -16,6 +16,7 @@ lm_uwb_frame lm_uwb_new(const lm_uwb_unit *unit, uint8_t kind, uint16_t destinat
 void lm_uwb_transmit(lm_uwb_unit *unit, lm_port port, const lm_uwb_frame *frame);
 void lm_uwb_enqueue(lm_uwb_unit *unit, const lm_uwb_frame *frame);
 void lm_uwb_transmit_queued(lm_uwb_unit *unit);
+void lm_uwb_tell_health(lm_uwb_unit *unit, lm_port port, uint16_t destination);
 void lm_uwb_listen(lm_uwb_unit *unit, bool on);
 void lm_uwb_acknowledge(lm_uwb_unit *unit, lm_port port, uint8_t kind, bool done);
 void lm_uwb_configure(lm_uwb_unit *unit, lm_port port, const lm_uwb_frame *command);
@@ -24,5 +25,5 @@ void lm_uwb_master_start(lm_uwb_unit *unit, uint64_t now);
 void lm_uwb_master_take(lm_uwb_unit *unit, lm_port port, const lm_uwb_frame *frame, uint64_t now);
 uint64_t lm_uwb_master_poll(lm_uwb_unit *unit, uint64_t now);
 void lm_uwb_node_take(lm_uwb_unit *unit, lm_port port, const lm_uwb_frame *frame, uint64_t now);
-uint64_t lm_uwb_node_poll(lm_uwb_unit *unit, uint64_t now);
+uint64_t lm_uwb_node_poll(lm_uwb_unit *unit);
 #endif

@@ -1,6 +1,7 @@
 /* A UWB unit, after Munih et al. Its stored configuration makes it the master or a node. */
 #ifndef LM_UWB_UNIT_H
 #define LM_UWB_UNIT_H
+#include "health.h"
 #include "sensor.h"
 #include "uwb_frame.h"
 
@@ -22,6 +23,8 @@ typedef struct {
     lm_uwb_frame queue[LM_UWB_QUEUE]; /* for the radio: the master's commands, or a node's answers */
     size_t queued;
     lm_uwb_counts counts;
+    lm_health health;
+    bool health_untold;
 
     uint64_t frame_us; /* the start of the master's next frame, or of a node's present one */
     uint64_t quiet_until_us, wake_until_us, heard_us, answer_us, tune_us;

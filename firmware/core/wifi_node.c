@@ -17,6 +17,23 @@ static void name_channels(lm_wifi_node *node) {
     node->redraw = true;
 }
 
+static const char *next_field(char **rest) {
+    char *field = *rest;
+    *rest += strcspn(field, ";");
+    if (**rest) *(*rest)++ = 0;
+    return field;
+}
+
+size_t lm_wifi_networks(char *listed, lm_network *networks, size_t capacity) {
+    size_t count = 0;
+    for (; *listed; count++) {
+        const char *name = next_field(&listed), *password = next_field(&listed);
+        if (count == capacity || !*name || strlen(name) > 32 || strlen(password) > 64) return 0;
+        networks[count] = (lm_network){name, password};
+    }
+    return count;
+}
+
 bool lm_wifi_start(lm_wifi_node *node, const lm_hal *hal, const lm_wifi_settings *settings) {
     if (!settings->network_count || settings->batch < 1 || settings->batch > LM_HARNODE_SAMPLES) return false;
     if (settings->key && (settings->harnode || !settings->ntp || strlen(settings->key) < 16)) return false;
@@ -64,6 +81,13 @@ static void take_sample(lm_wifi_node *node, uint64_t now) {
     if (has_air) memcpy(values + PRESSURE, air.si, 2 * sizeof *values);
 }
 
+static size_t seal(lm_wifi_node *node, size_t size, uint64_t now) {
+    if (!node->settings.key) return size;
+    uint64_t time_us = lm_ntp_time(&node->ntp, now);
+    node->sealed_us = time_us > node->sealed_us ? time_us : node->sealed_us + 1;
+    return lm_udp_seal(node->packet, size, node->settings.key, node->sealed_us);
+}
+
 static size_t encode(lm_wifi_node *node, const lm_udp_header *header, uint64_t now) {
     bool harnode = node->settings.harnode;
     size_t size = harnode ? lm_harnode_begin(node->packet, node->position.id, header->samples)
@@ -75,10 +99,7 @@ static size_t encode(lm_wifi_node *node, const lm_udp_header *header, uint64_t n
         else
             lm_udp_put(node->packet, header, i, (double)sample->time_us / 1e6, sample->values);
     }
-    if (!node->settings.key) return size;
-    uint64_t time_us = lm_ntp_time(&node->ntp, now);
-    node->sealed_us = time_us > node->sealed_us ? time_us : node->sealed_us + 1;
-    return lm_udp_seal(node->packet, size, node->settings.key, node->sealed_us);
+    return seal(node, size, now);
 }
 
 static void flush(lm_wifi_node *node, uint64_t now) {
@@ -119,8 +140,32 @@ static void take_trial_mark(lm_wifi_node *node) {
     node->redraw |= node->trial != before;
 }
 
-static void show(lm_wifi_node *node, bool joined) {
-    const char *link = !joined                                         ? "no network"
+static void check_health(lm_wifi_node *node) {
+    lm_faults faults = {.imu = node->imu.faults,
+                        .other_sensor = node->barometer.faults,
+                        .dropped = node->dropped,
+                        .late = node->late,
+                        .sync = node->ntp.timeouts,
+                        .radio = node->failed_sends + node->links_lost,
+                        .input = node->bad_input + node->ntp.refused,
+                        .flash = node->position.flash_faults};
+    lm_health_renew(&node->health, node->hal, &faults);
+}
+
+static void answer_health(lm_wifi_node *node, uint64_t now) {
+    const lm_hal *hal = node->hal;
+    uint8_t datagram[8];
+    size_t size = hal->receive(hal->board, LM_DATA, datagram, sizeof datagram);
+    if (!lm_udp_asks_health(datagram, size)) {
+        node->bad_input += size != 0;
+        return;
+    }
+    size = seal(node, lm_udp_encode_health(node->packet, node->position.id, node->health.record), now);
+    node->failed_sends += !hal->send(hal->board, LM_DATA, node->packet, size);
+}
+
+static void show(lm_wifi_node *node) {
+    const char *link = !node->joined                                   ? "no network"
                        : node->failing                                 ? "cannot send"
                        : node->imu.failing                             ? "no sensor"
                        : node->settings.ntp && !node->ntp.synchronised ? "no time"
@@ -143,11 +188,15 @@ uint64_t lm_wifi_poll(lm_wifi_node *node) {
     }
     if (now >= node->sample_us) take_sample(node, now);
     bool joined = stay_joined(node, now);
+    node->links_lost += node->joined && !joined;
+    node->joined = joined;
+    if (lm_health_due(&node->health, now)) check_health(node);
     if (joined) {
         take_trial_mark(node);
         flush(node, now);
+        answer_health(node, now);
         if (node->settings.ntp) wake = lm_ntp_poll(&node->ntp, hal);
     }
-    show(node, joined);
+    show(node);
     return lm_earlier(wake, node->sample_us);
 }

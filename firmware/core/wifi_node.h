@@ -32,9 +32,10 @@ typedef struct {
     lm_sensor imu, barometer;
     lm_ntp ntp;
     lm_position position;
+    lm_health health;
     size_t next_network;
     uint64_t join_us, sample_us, send_us, sealed_us;
-    bool sampling, failing, redraw;
+    bool sampling, joined, failing, redraw;
     const char *shown_link;
     uint32_t trial;
 
@@ -42,8 +43,11 @@ typedef struct {
     size_t oldest, waiting;
     char names[LM_WIFI_CHANNELS * (LM_POSITION_BYTES + 12)];
     uint8_t packet[LM_UDP_BYTES];
-    uint32_t sent, failed_sends, dropped, late, bad_input;
+    uint32_t sent, failed_sends, dropped, late, bad_input, links_lost;
 } lm_wifi_node;
+
+/* Cuts NAME;PASSWORD;NAME;PASSWORD up in place. Returns how many networks it has, or 0 if they do not fit. */
+size_t lm_wifi_networks(char *listed, lm_network *networks, size_t capacity);
 
 /* False if the settings cannot work. */
 bool lm_wifi_start(lm_wifi_node *node, const lm_hal *hal, const lm_wifi_settings *settings);

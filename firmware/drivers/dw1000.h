@@ -6,6 +6,7 @@
 typedef struct {
     const lm_hal *hal;
     bool listening, sending;
+    bool fast; /* whether the board's SPI may exceed 3 MHz */
 } lm_dw1000;
 
 /* The SPI header for a bus address, which is the register file plus 256 times the offset. Returns its size. */
@@ -13,6 +14,8 @@ size_t lm_dw1000_header(uint32_t address, bool write, uint8_t header[3]);
 
 /* Call after a reset. */
 bool lm_dw1000_tune(lm_dw1000 *radio, uint8_t channel, uint8_t preamble_code, uint32_t power);
+/* False if the chip has gone, or has reset by itself, as when its supply dips. */
+bool lm_dw1000_still_tuned(lm_dw1000 *radio);
 void lm_dw1000_listen(lm_dw1000 *radio, bool on);
 /* Frames include their two check bytes. One that arrived damaged is given as a single byte, to be counted. */
 bool lm_dw1000_send(lm_dw1000 *radio, const uint8_t *frame, size_t size);

@@ -85,6 +85,8 @@ static bool read_9250(const lm_sensor *sensor, const lm_hal *hal, lm_reading *re
     return true;
 }
 
+bool lm_mpu9250_is_fast(uint32_t address) { return address == INT_STATUS; }
+
 void lm_mpu6050(lm_sensor *sensor, uint16_t acc_g, uint16_t gyro_dps) {
     *sensor = (lm_sensor){.chip = LM_IMU,
                           .steps = MPU6050,

@@ -43,6 +43,8 @@ void lm_bmx160(lm_sensor *sensor);
 void lm_bmp388(lm_sensor *sensor);
 void lm_mpu6050(lm_sensor *sensor, uint16_t acc_g, uint16_t gyro_dps);
 void lm_mpu9250(lm_sensor *sensor, uint16_t acc_g, uint16_t gyro_dps);
+/* Over SPI the MPU-9250's samples may be read at up to 20 MHz, and all else at 1 MHz. */
+bool lm_mpu9250_is_fast(uint32_t address);
 
 /* False while the chip starts or is silent. A silent chip is counted and started again. */
 bool lm_sensor_read(lm_sensor *sensor, const lm_hal *hal, lm_reading *reading);

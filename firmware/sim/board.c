@@ -1,5 +1,6 @@
 #include "board.h"
 #include "bytes.h"
+#include "health.h"
 
 static sim_board *of(void *board) { return board; }
 static uint64_t now_us(void *board) { return of(board)->now_us; }
@@ -46,12 +47,11 @@ static void join(void *board, const char *network, const char *password) {
 }
 
 static bool tune(void *board, uint8_t channel, uint8_t preamble_code, uint32_t power) {
-    (void)preamble_code, (void)power;
-    of(board)->channel = channel;
+    (void)board, (void)channel, (void)preamble_code, (void)power;
     return true;
 }
 
-static void listen(void *board, bool on) { of(board)->listening = on; }
+static void listen(void *board, bool on) { (void)board, (void)on; }
 
 static bool flash_read(void *board, uint8_t *data, size_t size) {
     memcpy(data, of(board)->flash, size);
@@ -73,14 +73,12 @@ static void display(void *board, const char *position, const char *link, uint32_
     of(board)->trial = trial;
 }
 
-static uint8_t battery(void *board) {
-    (void)board;
-    return LM_BATTERY_UNKNOWN;
-}
+static uint8_t battery(void *board) { return lm_battery_percent(LM_LITHIUM_POLYMER, of(board)->battery_mv); }
+static void wait(void *board, uint32_t us) { of(board)->now_us += us; }
 
 void sim_board_start(sim_board *board, sim_model imu) {
     *board = (sim_board){.hal = {board, now_us, bus_read, bus_write, send, receive, link_mtu, join, tune, listen,
-                                 flash_read, flash_write, button, display, battery}};
+                                 flash_read, flash_write, button, display, battery, .wait = wait}};
     memset(board->flash, 0xFF, sizeof board->flash);
     sim_chip_start(&board->imu, imu);
     sim_chip_start(&board->barometer, SIM_BMP388);
@@ -90,6 +88,11 @@ void sim_board_deliver(sim_board *board, lm_port port, const void *data, size_t 
     sim_input *input = &board->inputs[port];
     input->size = (size_t)lm_earlier(size, sizeof input->bytes);
     memcpy(input->bytes, data, input->size);
+}
+
+void sim_board_tremble(sim_board *board) {
+    board->imu.motion[3] = (double)(board->now_us / 10000 % 3) * 0.002;
+    board->imu.motion[6] = 20e-6, board->imu.motion[8] = -44e-6;
 }
 
 uint32_t sim_random(uint64_t *state) {

@@ -14,8 +14,8 @@ typedef struct sim_board {
     sim_chip imu, barometer;
     uint32_t stuck_us; /* if not 0, the sensors' bus is stuck, and each call on it takes this long to fail */
     uint8_t flash[64];
-    bool flash_fails, button, listening;
-    uint8_t channel;
+    bool flash_fails, button;
+    int32_t battery_mv;
     size_t mtu;
     const char *network, *link;
     char position[16];
@@ -30,6 +30,8 @@ typedef struct sim_board {
 /* With erased flash. */
 void sim_board_start(sim_board *board, sim_model imu);
 void sim_board_deliver(sim_board *board, lm_port port, const void *data, size_t size);
+/* An `on_measure` for a board at rest in the earth's field, whose gyroscope has a little noise. */
+void sim_board_tremble(sim_board *board);
 
 /* A seeded generator that gives the same numbers on every processor. */
 uint32_t sim_random(uint64_t *state);

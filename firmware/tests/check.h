@@ -22,8 +22,10 @@ void run(void (*test)(void), const char *name);
 
 void test_vectors(void);
 void test_drivers(void);
+void test_dw1000(void);
 void test_wifi(void);
 void test_uwb(void);
 void test_ble(void);
+void test_boards(void);
 void test_fuzz(void);
 #endif

@@ -16,9 +16,11 @@ void run(void (*test)(void), const char *name) {
 int main(void) {
     test_vectors();
     test_drivers();
+    test_dw1000();
     test_wifi();
     test_uwb();
     test_ble();
+    test_boards();
     test_fuzz();
     printf("%d passed, %d failed\n", passed, failed);
     return failed != 0;

@@ -60,9 +60,6 @@ static void windows_follow_the_bias_twice_a_second(void) {
     got.congested = true;
     pass(520);
     CHECK(got.messages == 11 && !node.dropped);
-    board.mtu = 0;
-    pass(150);
-    CHECK(node.dropped == 2);
 }
 
 static void motion_restarts_the_bias(void) {
@@ -78,7 +75,7 @@ static void motion_restarts_the_bias(void) {
 static void standardisation_uses_the_given_scales(void) {
     static const float mean[48] = {[16] = 9}, sd[48] = {[16] = 0.5f};
     CHECK(!lm_ble_start(&node, &board.hal, &(lm_ble_settings){.kind = LM_BLE_STANDARDISED, .count = 8}));
-    start((lm_ble_settings){LM_BLE_STANDARDISED, 1, 8, mean, sd});
+    start((lm_ble_settings){LM_BLE_STANDARDISED, 1, 8, mean, sd, 0});
     pass(604);
     NEAR(feature(2, LM_MEAN), (LM_GRAVITY - 9) / 0.5, 1e-5);
     CHECK(got.message[0] == LM_BLE_STANDARDISED && feature(0, LM_SD) == 0);
@@ -96,10 +93,82 @@ static void no_message_spans_a_silent_sensor(void) {
     CHECK(got.messages == 2 && got.size == LM_BLE_BYTES);
 }
 
+/* A stack with few buffers, which it empties only at each connection event. */
+static struct {
+    size_t held, most_held, granted_mtu, asked, advertised, healths;
+    uint8_t health[LM_BLE_HEALTH_BYTES];
+} stack;
+
+static bool hold(sim_board *from, lm_port port, const uint8_t *data, size_t size) {
+    if (++stack.held > stack.most_held) stack.most_held = stack.held;
+    return on_send(from, port, data, size);
+}
+
+static bool hold_health(void *from, const uint8_t *data, size_t size) {
+    CHECK(size <= ((sim_board *)from)->mtu - 3);
+    memcpy(stack.health, data, size);
+    return ++stack.held, ++stack.healths;
+}
+
+static void ask_mtu(void *from) { (void)from, stack.asked++; }
+static void advertise(void *from) { (void)from, stack.advertised++; }
+
+static void connect(uint8_t count, uint8_t most_in_flight, size_t granted_mtu) {
+    memset(&stack, 0, sizeof stack);
+    memset(&got, 0, sizeof got);
+    sim_board_start(&board, SIM_MPU6050);
+    lm_ble_start(&node, &board.hal, &(lm_ble_settings){LM_BLE_RAW, 7, count, NULL, NULL, most_in_flight});
+    board.on_send = hold;
+    board.hal.ask_mtu = ask_mtu, board.hal.advertise = advertise, board.hal.notify_health = hold_health;
+    pass(100);
+    CHECK(stack.advertised == 5 && !node.dropped);
+    board.mtu = 23;
+    stack.granted_mtu = granted_mtu;
+}
+
+static void pass_events(int events, int samples_between) {
+    while (events--) {
+        pass(samples_between);
+        for (; stack.held; stack.held--) lm_ble_link_delivered(&node.link);
+        if (stack.asked) board.mtu = stack.granted_mtu;
+    }
+}
+
+static void every_message_arrives_at_the_least_mtu(void) {
+    for (uint8_t count = 1; count <= LM_BLE_SAMPLES; count++) {
+        connect(count, 8, 23);
+        pass_events(100, 3);
+        CHECK(!node.dropped && got.messages + 2 >= 300u / count && stack.most_held <= 8);
+    }
+}
+
+static void a_link_that_is_too_slow_loses_whole_messages_and_counts_them(void) {
+    connect(25, 2, 23); /* 18 pieces for each 10 that leave */
+    pass_events(200, 5);
+    CHECK(got.messages == 21 && node.dropped >= 16 && stack.most_held == 2 && stack.healths == 10);
+    CHECK(stack.health[0] == 7 && stack.health[3] == 1 << 2 && stack.health[8] >= 14);
+}
+
+static void a_larger_mtu_is_asked_for_once_in_each_link(void) {
+    connect(25, 2, 247);
+    pass_events(200, 5);
+    CHECK(got.messages >= 39 && !node.dropped && stack.asked == 1 && stack.advertised == 5);
+    pass(30);
+    CHECK(stack.held == 2);
+    board.mtu = stack.held = got.messages = 0; /* the link goes, with what the stack held */
+    pass(1);
+    board.mtu = 23;
+    pass_events(40, 5);
+    CHECK(got.messages >= 7 && stack.asked == 2 && stack.advertised == 6 && stack.health[14] == 1);
+}
+
 void test_ble(void) {
     RUN(features_of_known_values);
     RUN(windows_follow_the_bias_twice_a_second);
     RUN(motion_restarts_the_bias);
     RUN(standardisation_uses_the_given_scales);
     RUN(no_message_spans_a_silent_sensor);
+    RUN(every_message_arrives_at_the_least_mtu);
+    RUN(a_link_that_is_too_slow_loses_whole_messages_and_counts_them);
+    RUN(a_larger_mtu_is_asked_for_once_in_each_link);
 }

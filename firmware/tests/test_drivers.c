@@ -1,7 +1,6 @@
 #include "board.h"
 #include "bytes.h"
 #include "check.h"
-#include "dw1000.h"
 #include "sensor.h"
 #include "vectors.h"
 
@@ -129,56 +128,6 @@ static void the_wrong_chip_is_not_read(void) {
     CHECK(!settles() && sensor.faults);
 }
 
-/* A DW1000's register files, reached through the SPI headers. */
-static uint8_t files[64][64];
-
-static uint8_t *addressed(uint32_t address, bool write) {
-    uint8_t header[3];
-    size_t size = lm_dw1000_header(address, write, header);
-    CHECK(header[0] >> 7 == write && (header[0] >> 6 & 1) == (size > 1));
-    return files[header[0] & 0x3F] + (size > 1 ? header[1] : 0);
-}
-
-static bool radio_read(void *from, lm_chip chip, uint32_t address, uint8_t *data, size_t size) {
-    (void)from;
-    memcpy(data, addressed(address, false), size);
-    return chip == LM_DW1000;
-}
-
-static bool radio_write(void *to, lm_chip chip, uint32_t address, const uint8_t *data, size_t size) {
-    (void)to;
-    uint8_t *at = addressed(address, true);
-    for (size_t i = 0; i < size; i++)
-        at[i] = address == 0x0F ? at[i] & (uint8_t)~data[i] : data[i]; /* ones clear events */
-    return chip == LM_DW1000;
-}
-
-static void dw1000_tunes_sends_and_receives(void) {
-    lm_hal hal = {.bus_read = radio_read, .bus_write = radio_write};
-    lm_dw1000 radio = {.hal = &hal};
-    uint8_t frame[40];
-    CHECK(lm_dw1000_header(0x2E | 0x1806 << 8, true, frame) == 3 && !memcmp(frame, "\xEE\x86\x30", 3));
-    CHECK(!lm_dw1000_tune(&radio, 3, 5, 0));
-    lm_put(files[0], 0xDECA0130, 4);
-    CHECK(!lm_dw1000_tune(&radio, 6, 5, 0) && lm_dw1000_tune(&radio, 3, 5, 0));
-    CHECK(lm_get(files[0x1F], 4) == 0x29440033 && files[0x2B][0x0B] == 0x56);
-
-    CHECK(lm_dw1000_send(&radio, vector_uwb_sync_bytes, 33));
-    lm_dw1000_listen(&radio, true);
-    CHECK(!memcmp(files[0x09], vector_uwb_sync_bytes, 31) && lm_get(files[0x08], 4) == 0x54021 &&
-          lm_get(files[0x0D], 4) == 2);
-    files[0x0F][0] = 0x80; /* sent: only now may the receiver start */
-    CHECK(!lm_dw1000_receive(&radio, frame, sizeof frame) && lm_get(files[0x0D], 4) == 0x100);
-
-    memcpy(files[0x11], vector_uwb_imu_bytes, files[0x10][0] = 33);
-    files[0x0F][1] = 0x6F;
-    SAME(frame, lm_dw1000_receive(&radio, frame, sizeof frame), vector_uwb_imu_bytes);
-    files[0x0F][1] = 0x80; /* a bad check */
-    CHECK(lm_dw1000_receive(&radio, frame, sizeof frame) == 1 && !lm_dw1000_receive(&radio, frame, sizeof frame));
-    files[0x0F][1] = 0x6F, files[0x10][0] = 127;
-    CHECK(lm_dw1000_receive(&radio, frame, sizeof frame) == sizeof frame);
-}
-
 void test_drivers(void) {
     RUN(scales_are_the_data_sheets);
     RUN(mpu9250_counts_are_the_shared_vectors);
@@ -189,5 +138,4 @@ void test_drivers(void) {
     RUN(a_bmp388_that_reports_an_error_is_not_read);
     RUN(a_stuck_bus_takes_at_most_a_tenth_of_the_time);
     RUN(the_wrong_chip_is_not_read);
-    RUN(dw1000_tunes_sends_and_receives);
 }

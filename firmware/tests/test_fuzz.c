@@ -100,6 +100,9 @@ static void wifi_time_and_trial_datagrams(void) {
             uint8_t mark[20] = "LOCT\1";
             mutate(mark, 7);
             sim_board_deliver(&board, LM_TRIAL, mark, below(2) ? 7 : below(sizeof mark));
+            memcpy(mark, "LOCH\1", 5);
+            mutate(mark, 5);
+            sim_board_deliver(&board, LM_DATA, mark, below(2) ? 5 : below(sizeof mark));
             lm_wifi_poll(&node);
             uint64_t time_us = lm_ntp_time(&node.ntp, board.now_us);
             CHECK(time_us >= before);

@@ -99,9 +99,7 @@ static size_t split(const uint8_t *message, size_t size, size_t mtu) {
 }
 
 #define BLE_HEADER(NAME, count)                                                                                        \
-    &(lm_ble_header) {                                                                                                 \
-        NAME##_KIND, NAME##_NODE, NAME##_SEQUENCE, NAME##_TIME_US, NAME##_PERIOD_US, NAME##_BATTERY, count             \
-    }
+    &(lm_ble_header){NAME##_KIND, NAME##_NODE, NAME##_SEQUENCE, NAME##_TIME_US, NAME##_PERIOD_US, NAME##_BATTERY, count}
 
 static void ble_messages(void) {
     uint8_t message[LM_BLE_BYTES];
@@ -115,6 +113,33 @@ static void ble_messages(void) {
     SAME(made, split(message, size, 247), vector_ble_features_mtu247);
 }
 
+static void health_on_each_link(void) {
+    const lm_faults faults = {.imu = VECTOR_HEALTH_IMU,
+                              .other_sensor = VECTOR_HEALTH_OTHER_SENSOR,
+                              .dropped = VECTOR_HEALTH_DROPPED,
+                              .late = VECTOR_HEALTH_LATE,
+                              .sync = VECTOR_HEALTH_SYNC,
+                              .radio = VECTOR_HEALTH_RADIO,
+                              .input = VECTOR_HEALTH_INPUT,
+                              .flash = VECTOR_HEALTH_FLASH};
+    lm_faults before = faults;
+    uint8_t record[LM_HEALTH_BYTES];
+    before.imu--, before.sync--;
+    lm_health_encode(&faults, &before, VECTOR_HEALTH_BATTERY, record);
+    SAME(record, sizeof record, vector_health_bytes);
+    CHECK(lm_udp_asks_health(vector_health_udp_request, sizeof vector_health_udp_request));
+    size_t size = lm_udp_encode_health(made, VECTOR_HEALTH_NODE, record);
+    SAME(made, size, vector_health_udp);
+    size = lm_udp_seal(made, size, VECTOR_UDP_KEYED_KEY, VECTOR_UDP_KEYED_SENT_US);
+    SAME(made, size, vector_health_udp_keyed);
+    both_ways(
+        (lm_uwb_frame){
+            9, VECTOR_UWB_IMU_NETWORK, LM_UWB_MASTER, VECTOR_HEALTH_NODE, LM_UWB_HEALTH, {0}, 7, VECTOR_HEALTH_BATTERY},
+        record, vector_health_uwb);
+    lm_ble_encode_health(made, VECTOR_HEALTH_NODE, record);
+    SAME(made, LM_BLE_HEALTH_BYTES, vector_health_ble);
+}
+
 void test_vectors(void) {
     RUN(udp_packets);
     RUN(key_longer_than_a_block);
@@ -123,4 +148,5 @@ void test_vectors(void) {
     RUN(uwb_frames);
     RUN(uwb_configurations);
     RUN(ble_messages);
+    RUN(health_on_each_link);
 }

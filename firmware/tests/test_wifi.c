@@ -8,7 +8,8 @@ static sim_board board;
 static lm_wifi_node node;
 static struct {
     bool blocked, server_down;
-    uint32_t packets, samples, requests, backwards, empty;
+    uint8_t health[64];
+    uint32_t healths, packets, samples, requests, backwards, empty;
     double newest_s, worst_s, server_offset_s, ppm;
     float trial;
     uint8_t answer[48];
@@ -34,6 +35,7 @@ static bool on_send(sim_board *from, lm_port port, const uint8_t *data, size_t s
     if (port == LM_TIME) return serve_time(data), true;
     if (world.blocked) return false;
     CHECK(size <= LM_UDP_BYTES);
+    if (size < sizeof world.health) return memcpy(world.health, data, size), ++world.healths;
     if (node.settings.harnode) return CHECK(size == 1082 && data[0] == 5), ++world.packets;
     CHECK(lm_get(data + 8, 4) == world.packets++);
     size_t count = lm_get(data + 12, 2);
@@ -190,6 +192,35 @@ static void a_broadcast_marks_the_trial(void) {
     CHECK(world.trial == 7 && board.trial == 7);
 }
 
+static void health_is_told_only_when_it_is_asked_for(void) {
+    for (int harnode = 0; harnode < 2; harnode++) {
+        start((lm_wifi_settings){.harnode = harnode, .ntp = true, .batch = 30});
+        board.battery_mv = 3720;
+        world.server_down = true;
+        pass(2);
+        board.mtu = 0;
+        pass(0.1);
+        board.mtu = 1500;
+        sim_board_deliver(&board, LM_DATA, "LOCH\2", 5);
+        board.imu.fault = SIM_NO_ANSWER;
+        pass(2.5);
+        CHECK(!world.healths);
+        sim_board_deliver(&board, LM_DATA, "LOCH\1", 5);
+        pass(2);
+        const uint8_t *record = world.health + 16;
+        CHECK(world.healths == 1 && world.health[6] == 5 && record[0] == 20 && record[1] == 1 && record[2] > 5);
+        CHECK(!memcmp(record + 4, "\0\0\0\0\0\0\3\0\1\0\1\0\0\0", 14));
+    }
+}
+
+static void a_list_of_networks_is_read_or_refused(void) {
+    lm_network found[2];
+    char two[] = "lab;a b;open", three[] = "a;1;b;2;c;3", unnamed[] = ";secret";
+    CHECK(lm_wifi_networks(two, found, 2) == 2 && !strcmp(found[0].password, "a b"));
+    CHECK(!strcmp(found[1].name, "open") && !*found[1].password);
+    CHECK(!lm_wifi_networks(three, found, 2) && !lm_wifi_networks(unnamed, found, 2));
+}
+
 void test_wifi(void) {
     RUN(harnode_packets_come_at_the_papers_rate);
     RUN(networks_are_tried_in_turn);
@@ -200,4 +231,6 @@ void test_wifi(void) {
     RUN(a_half_written_position_is_counted_and_not_guessed);
     RUN(a_silent_sensor_and_a_stall_give_empty_samples);
     RUN(a_broadcast_marks_the_trial);
+    RUN(health_is_told_only_when_it_is_asked_for);
+    RUN(a_list_of_networks_is_read_or_refused);
 }

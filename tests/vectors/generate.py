@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from locomode_deploy.wire import ble_messages as ble
-from locomode_deploy.wire import harnode, keyed, packet
+from locomode_deploy.wire import harnode, health, keyed, packet
 from locomode_deploy.wire import uwb_frames as uwb
 from locomode_deploy.wire.positions import POSITIONS, si_per_count
 
@@ -58,6 +58,14 @@ def vectors():
         made[name] = header | {"battery": 64, "values": values, "bytes": message}
         made[name] |= {f"mtu{mtu}": b"".join(ble.split(message, mtu)) for mtu in (23, 247)}
     made["ble_raw"]["counts"] = counts
+
+    faults = dict(zip(health.FAULTS, (70_000, 0, 513, 4, 5, 6, 7, 8), strict=True))
+    told = health.Health(faults, ("imu", "sync"), 0.64)
+    made["health"] = faults | {"battery": 64, "node": 5, "bytes": told.encode()}
+    made["health"] |= {"udp_request": health.UDP_REQUEST, "udp": health.to_datagram(5, told)}
+    made["health"] |= {"udp_keyed": keyed.seal(made["health"]["udp"], KEY, sent_us)}
+    made["health"] |= {"uwb": uwb.Frame(9, uwb.NETWORK, uwb.MASTER, 5, uwb.Kind.HEALTH, told.encode(), 7, 64).encode()}
+    made["health"] |= {"ble": health.to_notification(5, told)}
     return made
 
 

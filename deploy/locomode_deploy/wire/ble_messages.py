@@ -7,12 +7,14 @@ import struct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from locomode_deploy.wire.decoder import Decoder
+from locomode_deploy.wire.decoder import Decoder, Report
+from locomode_deploy.wire.health import from_notification
 from locomode_deploy.wire.packet import MalformedPacket, Packet
 from locomode_deploy.wire.positions import IMU_AXES, battery_share, channels_at, si_per_count, to_counts, unwrap
 
 SERVICE = "4c4f434f-0001-4d4f-8445-6c6f636f6d6f"
 CHARACTERISTIC = "4c4f434f-0002-4d4f-8445-6c6f636f6d6f"
+HEALTH_CHARACTERISTIC = "4c4f434f-0003-4d4f-8445-6c6f636f6d6f"
 RAW, FEATURES, STANDARDISED = 1, 2, 3
 FEATURE_NAMES = ("mean", "sd", "min", "max", "range", "quartile", "kurtosis", "skewness", "median")
 AXES = IMU_AXES[:6]
@@ -54,6 +56,8 @@ class BleDecoder(Decoder):
     def feed(self, data: bytes, arrival: float, sender: str = "") -> list[Packet]:
         if len(data) < 3:
             return self.drop("a notification has at least 3 bytes")
+        if told := from_notification(data):
+            return self.keep(told[0], Report("ble", told[1], arrival, sender))
         index, message = data[1] & ~_LAST, b""
         awaited, begun = self._partial.pop(sender, (b"", b""))
         if index:

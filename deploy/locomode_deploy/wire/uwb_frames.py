@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from locomode_deploy.wire.decoder import Decoder
+from locomode_deploy.wire.decoder import Decoder, Report
+from locomode_deploy.wire.health import Health
 from locomode_deploy.wire.packet import MalformedPacket, Packet
 from locomode_deploy.wire.positions import IMU_AXES, battery_share, channels_at, si_per_count, to_counts, unwrap
 
@@ -36,6 +37,7 @@ class Kind(IntEnum):
 
     IMU = 0x01
     INSOLE = 0x02
+    HEALTH = 0x03
     SYNC = 0x10
     WAKE = 0x11
     START = 0x12
@@ -142,6 +144,8 @@ class UwbDecoder(Decoder):
         packets = []
         for frame in self.frames(data):
             if frame.kind not in (Kind.IMU, Kind.INSOLE):
+                if frame.kind == Kind.HEALTH and (frame.source in NODES or frame.source == MASTER):
+                    self.keep(frame.source, Report("uwb", Health.decode(frame.body), arrival, None))
                 continue
             if frame.source in NODES:
                 packets.append(self._packet(frame))

@@ -15,6 +15,10 @@ static bool print_notification(sim_board *from, lm_port port, const uint8_t *dat
     return putchar('\n') != EOF;
 }
 
+static bool print_health(void *from, const uint8_t *data, size_t size) {
+    return print_notification(from, LM_DATA, data, size);
+}
+
 int run_ble(void) {
     const char *kind = option("kind", "features");
     bool raw = !strcmp(kind, "raw");
@@ -24,6 +28,7 @@ int run_ble(void) {
     settings.count = (uint8_t)whole("count", 8, 1, raw ? LM_BLE_SAMPLES : LM_FEATURES);
     sim_board_start(&board, SIM_MPU6050);
     board.on_send = print_notification;
+    if (whole("health", 0, 0, 1)) board.hal.notify_health = print_health; /* as if it were subscribed to */
     board.mtu = (size_t)whole("mtu", LM_BLE_MAX_MTU, LM_BLE_MIN_MTU, LM_BLE_MAX_MTU);
     recording_load(&played, option("recording", NULL), settings.node);
     double seconds = number("seconds", played.count ? recording_seconds(&played) : 10, 0, 1e9);

@@ -29,4 +29,5 @@ bool interrupted(void);
 int run_wifi(void);
 int run_uwb(void);
 int run_ble(void);
+int run_self_test(void);
 #endif

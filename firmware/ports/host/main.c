@@ -10,9 +10,10 @@ static const char USAGE[] =
     "usage: locomode-node wifi|uwb|ble [NAME=VALUE ...]\n"
     "  all   recording=FILE.csv seconds=(the recording's length)\n"
     "  wifi  position=1 to=127.0.0.1:5005 format=locomode|harnode batch=1 ntp=ADDRESS:PORT trial=ADDRESS:PORT\n"
-    "        start=UNIX_SECONDS clock_error_s=0, and LOCOMODE_KEY in the environment\n"
+    "        start=UNIX_SECONDS clock_error_s=0 battery_mv=0 barometer=1, and LOCOMODE_KEY in the environment\n"
     "  uwb   nodes=6 insoles=0 ppm=10 loss_percent=0 usb_waits=0\n"
-    "  ble   position=1 kind=features|raw count=8 mtu=247\n";
+    "  ble   position=1 kind=features|raw count=8 mtu=247 health=0\n"
+    "usage: locomode-node self-test board=wifi|uwb|ble fault=none|absent|stuck\n";
 
 static char **given;
 static int given_count;
@@ -78,7 +79,7 @@ int main(int count, char **arguments) {
     static const struct {
         const char *name;
         int (*run)(void);
-    } nodes[] = {{"wifi", run_wifi}, {"uwb", run_uwb}, {"ble", run_ble}};
+    } nodes[] = {{"wifi", run_wifi}, {"uwb", run_uwb}, {"ble", run_ble}, {"self-test", run_self_test}};
     for (int i = 1; i < count; i++)
         if (!strcmp(arguments[i], "--help")) return fputs(USAGE, stdout) < 0;
     given = arguments + 2;

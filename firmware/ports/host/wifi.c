@@ -14,6 +14,7 @@ static recording played;
 static struct pollfd sockets[LM_TRIAL + 1];
 static int64_t clock_error_us;
 static double start_s;
+static bool refused; /* nothing listens. The socket tells that once, and may tell it to a read. */
 
 static int open_socket(const char *name, const char *otherwise, bool listening) {
     const char *place = option(name, otherwise);
@@ -34,6 +35,7 @@ static int open_socket(const char *name, const char *otherwise, bool listening) 
 
 static bool send_datagram(void *from, lm_port port, const uint8_t *data, size_t size) {
     (void)from;
+    if (port == LM_DATA && refused) return refused = false;
     return send(sockets[port].fd, data, size, 0) == (ssize_t)size;
 }
 
@@ -42,6 +44,7 @@ static uint64_t local_us(void) { return real_us() + (uint64_t)clock_error_us; }
 static size_t receive_datagram(void *to, lm_port port, uint8_t *data, size_t capacity) {
     (void)to;
     ssize_t size = sockets[port].fd < 0 ? 0 : recv(sockets[port].fd, data, capacity, 0);
+    refused |= size < 0 && errno == ECONNREFUSED && port == LM_DATA;
     if (size > 0 && port == LM_TIME) board.now_us = local_us();
     return size > 0 ? (size_t)size : 0;
 }
@@ -67,6 +70,8 @@ static void start_node(void) {
     board.hal.display = display;
     board.on_measure = measure;
     board.mtu = LM_UDP_BYTES;
+    board.battery_mv = (int32_t)whole("battery_mv", 0, 0, 5000);
+    if (!whole("barometer", 1, 0, 1)) board.barometer.fault = SIM_NO_ANSWER;
     lm_position_store(&node.position, &board.hal, (uint8_t)whole("position", 1, 1, LM_POSITIONS));
     if (!lm_wifi_start(&node, &board.hal, &settings))
         refuse("LOCOMODE_KEY needs 16 characters or more, format=locomode and an ntp server");

@@ -1,4 +1,5 @@
 /* The Wi-Fi node on an M5Stack AtomS3, with ESP-IDF. Not compiled yet: see docs/firmware.md. */
+#include "self_test.h"
 #include "wifi_node.h"
 #include <driver/gpio.h>
 #include <driver/i2c_master.h>
@@ -10,10 +11,13 @@
 #include <freertos/task.h>
 #include <lwip/sockets.h>
 #include <nvs_flash.h>
+#include <sdkconfig.h>
+#include <stdio.h>
 #include <string.h>
 
-enum { SDA_PIN = 2, SCL_PIN = 1, BUTTON_PIN = 41, BUS_TIMEOUT_MS = 3 };
-static const uint8_t ADDRESSES[] = {[LM_IMU] = 0x68, [LM_BAROMETER] = 0x76};
+#include "wiring.h"
+
+static const uint8_t ADDRESSES[] = {[LM_IMU] = CONFIG_LM_IMU_ADDRESS, [LM_BAROMETER] = CONFIG_LM_BAROMETER_ADDRESS};
 
 static i2c_master_dev_handle_t chips[LM_COUNT(ADDRESSES)];
 static int sockets[LM_TRIAL + 1];
@@ -22,17 +26,21 @@ static nvs_handle_t storage;
 static volatile bool joined;
 
 void board_display(void *board, const char *position, const char *link, uint32_t trial);
+void board_start_battery(void);
+uint8_t board_battery(void *board);
 
 static uint64_t now_us(void *board) { return esp_timer_get_time(); }
+static void pause_for(void *board, uint32_t us) { vTaskDelay(pdMS_TO_TICKS(us / 1000) + 1); }
+static void print(void *board, const char *line) { puts(line); }
 
 static bool bus_read(void *board, lm_chip chip, uint32_t address, uint8_t *data, size_t size) {
     uint8_t first = address;
-    return i2c_master_transmit_receive(chips[chip], &first, 1, data, size, BUS_TIMEOUT_MS) == ESP_OK;
+    return i2c_master_transmit_receive(chips[chip], &first, 1, data, size, LM_BUS_TIMEOUT_MS) == ESP_OK;
 }
 
 static bool bus_write(void *board, lm_chip chip, uint32_t address, const uint8_t *data, size_t size) {
     uint8_t pair[] = {address, *data};
-    return size == 1 && i2c_master_transmit(chips[chip], pair, 2, BUS_TIMEOUT_MS) == ESP_OK;
+    return size == 1 && i2c_master_transmit(chips[chip], pair, 2, LM_BUS_TIMEOUT_MS) == ESP_OK;
 }
 
 static bool send_datagram(void *board, lm_port port, const uint8_t *data, size_t size) {
@@ -65,13 +73,13 @@ static bool flash_read(void *board, uint8_t *data, size_t size) {
 static bool flash_write(void *board, const uint8_t *data, size_t size) {
     return nvs_set_blob(storage, "record", data, size) == ESP_OK && nvs_commit(storage) == ESP_OK;
 }
-static bool button(void *board) { return !gpio_get_level(BUTTON_PIN); }
+static bool button(void *board) { return !gpio_get_level(CONFIG_LM_BUTTON_PIN); }
 static void on_link(void *argument, esp_event_base_t base, int32_t event, void *data) { joined = base == IP_EVENT; }
 
 static void start_pins(void) {
     i2c_master_bus_handle_t bus;
-    i2c_master_bus_config_t wires = {.sda_io_num = SDA_PIN,
-                                     .scl_io_num = SCL_PIN,
+    i2c_master_bus_config_t wires = {.sda_io_num = CONFIG_LM_SDA_PIN,
+                                     .scl_io_num = CONFIG_LM_SCL_PIN,
                                      .clk_source = I2C_CLK_SRC_DEFAULT,
                                      .glitch_ignore_cnt = 7,
                                      .flags.enable_internal_pullup = true};
@@ -80,7 +88,8 @@ static void start_pins(void) {
         i2c_device_config_t device = {.device_address = ADDRESSES[chip], .scl_speed_hz = 400000};
         ESP_ERROR_CHECK(i2c_master_bus_add_device(bus, &device, &chips[chip]));
     }
-    gpio_config(&(gpio_config_t){.pin_bit_mask = 1ULL << BUTTON_PIN, .mode = GPIO_MODE_INPUT, .pull_up_en = true});
+    gpio_config(
+        &(gpio_config_t){.pin_bit_mask = 1ULL << CONFIG_LM_BUTTON_PIN, .mode = GPIO_MODE_INPUT, .pull_up_en = true});
 }
 
 static void open_socket(lm_port port, const char *address, uint16_t number) {
@@ -121,23 +130,29 @@ void app_main(void) {
                                .flash_read = flash_read,
                                .flash_write = flash_write,
                                .button = button,
-                               .display = board_display};
+                               .display = board_display,
+                               .battery = board_battery,
+                               .wait = pause_for,
+                               .print = print};
     static char listed[] = CONFIG_LM_NETWORKS;
     static lm_network networks[8];
     static lm_wifi_node node;
-    lm_wifi_settings settings = {networks,          0,
-                                 CONFIG_LM_HARNODE, sizeof CONFIG_LM_NTP_SERVER > 1,
-                                 CONFIG_LM_BATCH,   sizeof CONFIG_LM_KEY > 1 ? CONFIG_LM_KEY : NULL};
-    for (char *rest = listed; rest && *rest && settings.network_count < LM_COUNT(networks);) {
-        lm_network *network = &networks[settings.network_count++];
-        network->name = strsep(&rest, ";");
-        network->password = rest ? strsep(&rest, ";") : "";
-    }
+    lm_wifi_settings settings = {.networks = networks,
+                                 .network_count = lm_wifi_networks(listed, networks, LM_COUNT(networks)),
+                                 .harnode = CONFIG_LM_HARNODE,
+                                 .ntp = sizeof CONFIG_LM_NTP_SERVER > 1,
+                                 .batch = CONFIG_LM_BATCH,
+                                 .key = sizeof CONFIG_LM_KEY > 1 ? CONFIG_LM_KEY : NULL};
     if (nvs_flash_init() != ESP_OK && nvs_flash_erase() == ESP_OK) ESP_ERROR_CHECK(nvs_flash_init());
     ESP_ERROR_CHECK(nvs_open("locomode", NVS_READWRITE, &storage));
     start_pins();
+    board_start_battery();
+    lm_self_test(&hal, LM_WIFI_BOARD);
     start_network();
-    if (sizeof CONFIG_LM_COMPUTER == 1 || !lm_wifi_start(&node, &hal, &settings)) {
+    struct in_addr parsed;
+    if (!inet_aton(CONFIG_LM_COMPUTER, &parsed) || (settings.ntp && !inet_aton(CONFIG_LM_NTP_SERVER, &parsed)) ||
+        !lm_wifi_start(&node, &hal, &settings)) {
+        puts("bad settings: see the menu \"locomode\" of menuconfig");
         board_display(NULL, "bad settings", "see menuconfig", 0);
         return;
     }
