@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from locomode.recorder.stuck import StuckSensors
 from locomode.reports.body_map import layout
 from locomode_deploy.channels import parse_channel, sensors_of
 from locomode_deploy.fusion.nodes import Node, NodeTable, Order, full_id
+from locomode_deploy.fusion.reports import in_words, loses_samples
+from locomode_deploy.wire.decoder import Decoder
 from locomode_deploy.wire.packet import Packet
 from locomode_deploy.wire.positions import STANDARD_GRAVITY
 
@@ -20,7 +22,7 @@ _LOOK_S = 0.2
 _LOOKS_SHOWN, _POINTS_A_LOOK = 20, 6
 _SILENT_S, _FLAG_S = 1.0, 3.0
 _LOSSY_SHARE, _LOW_BATTERY = 0.05, 0.15
-_SHOWN = ("sensors", "rate_hz", "loss", "lost", "samples", "battery")
+_SHOWN = ("sensors", "rate_hz", "loss", "lost", "samples", "battery", "faults")
 _SAME_EPOCH_S = 86_400
 _SMALLEST_FULL_SCALE = {"acc": 2 * STANDARD_GRAVITY, "gyro": math.radians(250)}  # the others are 2, 4 and 8 times this
 
@@ -65,8 +67,8 @@ class _Watch:
 class Monitor:
     """Watches every node's health and signal. One thread calls `take`; any other may read."""
 
-    def __init__(self, names: Mapping[str, str]) -> None:
-        self.table = NodeTable(names)
+    def __init__(self, names: Mapping[str, str], decoders: Sequence[Decoder] = ()) -> None:
+        self.table = NodeTable(names, decoders)
         self._watches: dict[Node, _Watch] = {}
 
     def take(self, source: int, packet: Packet, arrival: float, sender: str) -> None:
@@ -116,14 +118,20 @@ class Monitor:
                 "stuck": live and bool(watch.stuck),
                 "lossy": live and lost > _LOSSY_SHARE * (lost + received),
                 "low battery": health["battery"] is not None and health["battery"] < _LOW_BATTERY,
+                "faults": loses_samples(health),
             }
             ahead_s = -health["clock_offset_s"] - epoch_s
             rows.append(
                 {key: value for key, value in health.items() if key in _SHOWN}
                 | {"label": node.label, "id": full_id(node.packet), "traces": watch.traces(kind)}
                 | {"clock_ahead_s": ahead_s if abs(ahead_s) < _SAME_EPOCH_S else None}
+                | {"fault_text": in_words(health)}
                 | {"problems": [name for name, raised in flags.items() if raised]}
             )
         heard = [sensor for row in rows for sensor in row["sensors"]]
         missing = [sensor for sensor in dict.fromkeys(expected) if sensor not in heard]
-        return {"nodes": rows, "missing": missing, "places": layout([*sorted(heard), *missing])}
+        others = [
+            {"label": label, "fault_text": in_words(told), "troubled": loses_samples(told)}
+            for label, told in self.table.without_samples(now)
+        ]
+        return {"nodes": rows, "others": others, "missing": missing, "places": layout([*sorted(heard), *missing])}

@@ -80,7 +80,7 @@ class Station:
             self._senders = [""] * len(urls)
             self._over_udp = [isinstance(link, UdpLink) for link in self.sources.links]
             self.names: dict[str, str] = _with_names(read_json(store.root / "nodes.json").get("nodes", {}), names)
-            self.monitor = Monitor(self.names)
+            self.monitor = Monitor(self.names, [link.decoder for link in self.sources.links])
             self.saver = opened.enter_context(closing(Saver()))
             self.saver.recover(store)
             for discarded in self.bin.trials():

@@ -8,6 +8,7 @@ import sys
 from locomode_deploy.channels import sensor_of
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.fusion.nodes import NodeHealth
+from locomode_deploy.fusion.reports import in_words, loses_samples
 from locomode_deploy.outputs.lines import Lines
 from locomode_deploy.runtime.loop import Loop, TimedDecision
 
@@ -28,11 +29,15 @@ class View:
     def draw(self, loop: Loop, latest: TimedDecision | None) -> None:
         """Show the latest decision and each node."""
         width, height = (size or 80 for size in os.get_terminal_size(sys.stderr.fileno()))
-        nodes = list(loop.table.nodes.values())
-        shown, now = nodes[: max(1, height - 6)], loop.now()
-        lines = [_summary(latest), "", _HEADER, *(_row(node.label, node.health(now), loop.faults) for node in shown)]
+        nodes, room, now = list(loop.table.nodes.values()), max(1, height - 6), loop.now()
+        shown = [(node.label, node.health(now)) for node in nodes[:room]]
+        lines = [_summary(latest), "", _HEADER, *(_row(label, health, loop.faults) for label, health in shown)]
         if len(shown) < len(nodes):
             lines.append(f"and {len(nodes) - len(shown)} more")
+        told = [*loop.table.without_samples(now), *((label, health) for label, health in shown if health["faults"])]
+        if told and room - len(shown) > 2:
+            lines += ["", f"{'node':<11}faults since its start"]
+            lines += [f"{label:<11}{in_words(faults)}" for label, faults in told[: room - len(shown) - 2]]
         lines = ["".join(filter(str.isprintable, line))[: width - 1] for line in lines]
         lines[0] = f"\x1b[1;{_COLOURS[latest[0].status] if latest else 39}m{lines[0]}\x1b[0m"
         # The cursor goes back to the top, so that a warning takes the view's place and the view moves below it.
@@ -61,7 +66,8 @@ def _row(label: str, health: NodeHealth, faults: dict[str, str]) -> str:
     def shown(value: float | None, form: str) -> str:
         return "-" if value is None else form.format(value)
 
-    state = next((reason for name, reason in faults.items() if sensor_of(name) in health["sensors"]), "ok")
+    own_state = "faults" if loses_samples(health) else "ok"
+    state = next((reason for name, reason in faults.items() if sensor_of(name) in health["sensors"]), own_state)
     if health["silent_s"] > _SILENT_S:
         state = f"silent {health['silent_s']:.0f} s"
     return (

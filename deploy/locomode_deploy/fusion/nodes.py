@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import Enum
-from typing import Any, TypedDict
+from typing import Any
 
 from locomode_deploy.fusion.lateness import MAX_DRIFT, Lateness
+from locomode_deploy.fusion.reports import FRESH_S, OwnFaults, own_faults
+from locomode_deploy.wire.decoder import Decoder, Report
 from locomode_deploy.wire.node_clock import NodeClock
 from locomode_deploy.wire.packet import Packet
 
@@ -39,7 +41,7 @@ class Order(Enum):
 NEXT, RESTART = Order.NEXT, Order.RESTART  # looked up for every packet, and an enum's members are slow to reach
 
 
-class NodeHealth(TypedDict):
+class NodeHealth(OwnFaults):
     """One node's counts and clock, as the loop's report gives them. docs/links.md explains the keys."""
 
     source: int
@@ -70,6 +72,7 @@ class Node:
 
     def __init__(self, source: int, packet: Packet, arrival: float, label: str, sensor: str | None) -> None:
         self.source, self.format, self.label, self.sensor = source, packet.format, label, sensor
+        self.decoder: Decoder | None = None  # its source's, which keeps what nodes tell of their health
         self.received = self.lost = self.repeated = self.restarts = self.samples = 0
         times = packet.times
         self.clock = NodeClock(times[-1], arrival)
@@ -204,17 +207,23 @@ class Node:
         self._restart_clock(time, arrival)
         return True
 
+    def report(self) -> Report | None:
+        """The health that the node told last. An insole's is its IMU's, and is given there."""
+        report = self.decoder.reports.get(self.packet.node) if self.decoder and self.format != "insole" else None
+        return report if report and report.sender == self.packet.sender else None
+
     def battery(self) -> float | None:
         """The latest charge from 0 to 1, if the node reports it."""
-        packet = self.packet
+        packet, report = self.packet, self.report()
         if "battery" not in packet.channels:
-            return packet.battery
+            return report.health.battery if report else packet.battery
         share = float(packet.values[-1, packet.channels.index("battery")])
         return round(share, 3) if 0 <= share <= 1 else None
 
     def health(self, now: float) -> NodeHealth:
         """The node's counts and clock at this moment."""
         drift_ppm = self.clock.drift_ppm
+        told = own_faults(self.report(), now)
         measures = [(name, _MEASURE.fullmatch(name)) for name in self.names(self.packet)]
         return {
             "source": self.source,
@@ -232,13 +241,19 @@ class Node:
             "clock_offset_s": round(self.clock.offset(self.arrival), 6),
             "drift_ppm": None if drift_ppm is None else round(drift_ppm, 1),
             "silent_s": round(max(0.0, now - self.arrival), 3),
+            "faults": told["faults"],
+            "faults_rising": told["faults_rising"],
         }
 
 
 class NodeTable:
-    """Every node that has been heard. `sensors` names nodes by id, or by `FORMAT:ID` where two formats use one id."""
+    """Every node that has been heard. `sensors` names nodes by id, or by `FORMAT:ID` where two formats use one id.
 
-    def __init__(self, sensors: Mapping[Any, str] | None = None) -> None:
+    With the sources' `decoders`, a node's health includes what it tells of itself.
+    """
+
+    def __init__(self, sensors: Mapping[Any, str] | None = None, decoders: Sequence[Decoder] = ()) -> None:
+        self._decoders = decoders
         self._sensors = {str(key): sensor for key, sensor in (sensors or {}).items()}
         self._labels: set[str] = set()
         self.nodes: dict[tuple[int, str, int], Node] = {}
@@ -258,6 +273,7 @@ class NodeTable:
             label = next(each for each in (short, long, f"{long}@{source}") if each not in self._labels)
             self._labels.add(label)
             node = self.nodes[key] = Node(source, packet, arrival, label, self._sensor_of(packet))
+            node.decoder = self._decoders[source] if self._decoders else None
         return node
 
     def _sensor_of(self, packet: Packet) -> str | None:
@@ -272,6 +288,19 @@ class NodeTable:
     def heard_channels(self) -> list[str]:
         """The channels in the nodes' latest packets."""
         return list(dict.fromkeys(name for node in self.nodes.values() for name in node.names(node.packet)))
+
+    def without_samples(self, now: float) -> list[tuple[str, OwnFaults]]:
+        """The name and faults of each unit that tells of some and has sent no samples: a node whose IMU never
+        started, or the UWB master.
+        """
+        heard = {(source, number) for source, form, number in list(self.nodes) if form != "insole"}
+        names = {("uwb", 0): "UWB master"}
+        return [
+            (names.get((report.link, number), f"{report.link}:{number}"), own_faults(report, now))
+            for source, decoder in enumerate(self._decoders)
+            for number, report in sorted(decoder.reports.items())
+            if (source, number) not in heard and report.health.faults and now - report.arrival < FRESH_S
+        ]
 
     def health(self, now: float) -> dict[str, NodeHealth]:
         """Each node's health, by label."""

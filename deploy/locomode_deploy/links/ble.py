@@ -14,7 +14,7 @@ from locomode_deploy.links.access import Access
 from locomode_deploy.links.ble_virtual import VirtualAdapter
 from locomode_deploy.links.threaded import ThreadedLink
 from locomode_deploy.urls import split_url
-from locomode_deploy.wire.ble_messages import CHARACTERISTIC, MAX_SENDERS, SERVICE, BleDecoder
+from locomode_deploy.wire.ble_messages import CHARACTERISTIC, HEALTH_CHARACTERISTIC, MAX_SENDERS, SERVICE, BleDecoder
 
 USAGE = "ble://"
 NODE_FORMATS = ("ble",)
@@ -99,6 +99,8 @@ class BleLink(ThreadedLink):
         try:
             await client.connect()
             await client.start_notify(CHARACTERISTIC, partial(self._notified, address))
+            if client.services.get_characteristic(HEALTH_CHARACTERISTIC):
+                await client.start_notify(HEALTH_CHARACTERISTIC, partial(self._notified, address))
         except Exception as error:
             self.say(f"cannot connect to BLE node {address} ({error!r}); still trying")
             with suppress(Exception):

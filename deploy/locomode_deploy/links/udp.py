@@ -7,6 +7,7 @@ import socket
 import struct
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from ipaddress import ip_address
 from time import perf_counter, time
 from typing import Any
@@ -17,8 +18,8 @@ from locomode_deploy.links import Link
 from locomode_deploy.links.access import Access
 from locomode_deploy.notices import Notices
 from locomode_deploy.urls import split_url
-from locomode_deploy.wire import harnode
-from locomode_deploy.wire.decoder import Decoder
+from locomode_deploy.wire import harnode, health
+from locomode_deploy.wire.decoder import Decoder, Report
 from locomode_deploy.wire.keyed import Verifier
 from locomode_deploy.wire.packet import MAGIC, MAX_BYTES, MalformedPacket, Packet, decode
 
@@ -35,6 +36,8 @@ FLAGS = {
 }
 
 _MAX_HARNODES = 1024
+_ASK_EVERY_S, _ASK_THE_SILENT_EVERY_S, _TRIES = 1.0, 60.0, 3
+_MAX_ASKED = 1024
 _RECEIVE_BUFFER_BYTES = 4 << 20
 SO_TIMESTAMP = 29  # Linux; Python's socket module has no name for it
 TIMEVAL = struct.Struct("@ll")
@@ -67,6 +70,8 @@ class UdpDecoder(Decoder):
             try:
                 return [decode(data, self.peer)]
             except MalformedPacket as error:
+                if told := health.from_datagram(data):
+                    return self.keep(told[0], Report("udp", told[1], arrival, self.peer))
                 return self.drop(error)
         if (data[0], sender) not in self._streams:
             if len(self._streams) >= _MAX_HARNODES:
@@ -84,6 +89,7 @@ class UdpLink(Link):
         self.decoder = UdpDecoder(url)
         self._allows = access.allows if access.networks else None
         self._verifier = Verifier(access.key, time()) if access.key else None
+        self._asked: dict[Any, tuple[float, int]] = {}  # for each sender: when to ask again, and how often it was
         family, address = resolve(url)
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
@@ -116,6 +122,8 @@ class UdpLink(Link):
                 (datagram, sender), waited_s = self._socket.recvfrom(65536), 0.0
         except BlockingIOError:  # the kernel may announce a datagram and then discard it
             return ()
+        except ConnectionResetError:  # how Windows says that a request for health found nobody
+            return ()
         arrival = perf_counter() - waited_s
         if self._allows and not self._allows(sender[0]):
             return self._refuse(f"{sender[0]} is not on the list; add it with --allow")
@@ -125,7 +133,23 @@ class UdpLink(Link):
             except MalformedPacket as error:
                 return self._refuse(f"from {sender[0]}: {error}")
         self.decoder.peer = sender
+        if arrival >= self._asked.get(sender, (0.0, 0))[0]:
+            self._ask_health(sender, datagram, arrival)
         return ((datagram, arrival, sender[0]),)
+
+    def _ask_health(self, sender: Any, datagram: bytes, now: float) -> None:
+        """A node tells its health only when asked, since a receiver that does not know it would count it as malformed.
+
+        Only what may be our Wi-Fi node is asked, and seldom if it never answers.
+        """
+        if len(self._asked) >= _MAX_ASKED and sender not in self._asked:
+            del self._asked[next(iter(self._asked))]
+        tries = self._asked.get(sender, (0.0, 0))[1] + 1
+        likely = tries < _TRIES or any(report.sender == sender for report in self.decoder.reports.values())
+        self._asked[sender] = now + (_ASK_EVERY_S if likely else _ASK_THE_SILENT_EVERY_S), tries
+        if b"_trial" in datagram if datagram.startswith(MAGIC) else harnode.fits(datagram):
+            with suppress(OSError):
+                self._socket.sendto(health.UDP_REQUEST, sender)
 
     def _refuse(self, reason: str) -> tuple[()]:
         self.refused += 1

@@ -55,7 +55,7 @@ class Loop:
         self._window = recognizer.spec.window
         self._grace_s = GRACE_S + wait_s
         self._bridged_s = min(self._window.max_gap_s, max_age_s) + _GAP_SLACK_S  # silence that the model can bridge
-        self.table = NodeTable(sensors)
+        self.table = NodeTable(sensors, [link.decoder for link in sources.links])
         self.on_tick: Callable[[], None] = lambda: None  # called every TICK_S, between packets
         self.on_rows: Callable[[Rows], None] | None = None  # sees what the recognizer is given
         self.faults: dict[str, str] = {}  # the reason of each grossly faulty channel

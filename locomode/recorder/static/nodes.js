@@ -21,8 +21,9 @@ function addRow(node) {
     input.blur();
   };
   const row = { input, cells: [1, 2, 3, 4].map(() => make("span")), plot: make("canvas"), problems: make("strong") };
+  row.faults = make("small");
   const name = make("span", { title: node.id }, node.label);
-  row.element = make("div", { className: "node" }, name, input, ...row.cells, row.plot, row.problems);
+  row.element = make("div", { className: "node" }, name, input, ...row.cells, row.plot, row.problems, row.faults);
   rows.set(node.label, row);
   const later = [...rows.keys()].sort(new Intl.Collator("en", { numeric: true }).compare);
   $("nodes").insertBefore(row.element, rows.get(later[later.indexOf(node.label) + 1])?.element ?? null);
@@ -39,7 +40,20 @@ function showNode(node) {
   row.input.readOnly = node.sensors.length > 1;
   row.element.classList.toggle("troubled", node.problems.length > 0);
   setText(row.problems, node.problems.join(", "));
+  setText(row.faults, node.fault_text && `Faults since its start: ${node.fault_text}`);
   return row;
+}
+
+// Units that tell of faults and have sent no samples.
+function showOthers(others) {
+  const list = $("other-nodes");
+  if (list.signature === JSON.stringify(others)) return;
+  list.signature = JSON.stringify(others);
+  list.replaceChildren(
+    ...others.map(({ label, fault_text, troubled }) =>
+      make("div", { className: troubled ? "node troubled" : "node" }, make("small", {}, `${label}: ${fault_text}`)),
+    ),
+  );
 }
 
 function plot(canvas, traces) {
@@ -72,7 +86,7 @@ function showBody({ nodes, missing, places }) {
 }
 
 function show(glance) {
-  const { nodes, missing } = glance;
+  const { nodes, others, missing } = glance;
   for (const [label, row] of rows) {
     if (!nodes.some((node) => node.label === label)) rows.delete(label) && row.element.remove();
   }
@@ -81,7 +95,9 @@ function show(glance) {
   shown.filter(inSight).forEach((pair) => plot(...pair));
   setText($("missing"), missing.length ? `missing: ${missing.join(", ")}` : "");
   showBody(glance);
-  const troubled = nodes.filter((node) => node.problems.length).length + missing.length;
+  showOthers(others);
+  const toCheck = [...nodes.filter((node) => node.problems.length), ...others.filter((unit) => unit.troubled)];
+  const troubled = toCheck.length + missing.length;
   const verdict = troubled ? `${troubled} to check` : "all well";
   setText($("node-summary"), nodes.length ? `${nodes.length} heard, ${verdict}` : "none heard yet");
   $("node-summary").classList.toggle("troubled", troubled > 0 || !nodes.length);
