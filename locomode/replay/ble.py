@@ -7,16 +7,22 @@ import time
 from collections.abc import Coroutine, Iterator, Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
+from locomode.replay import ble_features
 from locomode.replay.sender import LISTENER_PATIENCE_S, ImuSender, Job, log
 from locomode_deploy.errors import LocomodeError, import_extra
 from locomode_deploy.limits import require_between
 from locomode_deploy.links.ble_virtual import radio_address
-from locomode_deploy.urls import split_url
+from locomode_deploy.urls import choose, split_url
 from locomode_deploy.wire import ble_messages as ble
+from locomode_deploy.wire.health import Health, to_notification
 
 USAGE = "ble://?radio=PORT"
 
-_SETTINGS = {"radio": "", "rate": 100.0, "mtu": 247.0}
+_SETTINGS = {"radio": "", "rate": 100.0, "mtu": 247.0, "kind": "raw", "count": 0.0, "scales": ""}
+_KINDS = {"raw": ble.RAW, "features": ble.FEATURES, "standardised": ble.STANDARDISED}
+_PAPERS_FEATURES = 8
 _CONNECTION_INTERVAL_S = 0.03
 
 
@@ -34,7 +40,9 @@ class _Node:
         self.device = Device(address=Address(address), host=Host(controller, AsyncPipeSink(controller)))
         self.device.gatt_server.max_mtu = mtu
         self.samples: Any = Characteristic(ble.CHARACTERISTIC, Characteristic.Properties.NOTIFY, "READABLE", b"")
-        self.device.add_service(Service(ble.SERVICE, [self.samples]))
+        self.health: Any = Characteristic(ble.HEALTH_CHARACTERISTIC, Characteristic.Properties.NOTIFY, "READABLE", b"")
+        self.device.add_service(Service(ble.SERVICE, [self.samples, self.health]))
+        self._id = node
         self.subscribed = threading.Event()
         self.samples.on("subscription", lambda *_: self.subscribed.set())
 
@@ -48,6 +56,14 @@ class _Node:
         for connection in list(self.device.connections.values()):
             for piece in ble.split(message.ljust(3), connection.att_mtu):
                 await self.device.notify_subscriber(connection, self.samples, piece)
+
+    async def tell(self, health: Health) -> None:
+        await self.device.notify_subscribers(self.health, to_notification(self._id, health))
+
+    async def tell_every_second(self) -> None:
+        while True:
+            await asyncio.sleep(1)
+            await self.tell(Health({}, battery=1))
 
     async def fail(self, start_s: float, length_s: float) -> None:
         await asyncio.sleep(start_s)
@@ -110,7 +126,7 @@ class VirtualRadio:
 
 
 class BleSender(ImuSender):
-    """Sends each IMU as an emulated BLE node, in raw samples."""
+    """Sends each IMU as an emulated BLE node, in raw samples or as features."""
 
     bunch_s = _CONNECTION_INTERVAL_S
     _radio: VirtualRadio | None = None
@@ -119,17 +135,45 @@ class BleSender(ImuSender):
         super().__init__(url, job, range(1, 256), ble.AXES)
         self.require_real_pace()
         self._settings = split_url(url, _SETTINGS)[1]
+        self._kind = choose("kind", self._settings["kind"], _KINDS)
+        self._count = self._count_in_message(job)
+        scales = self._settings["scales"]
+        if bool(scales) != (self._kind == ble.STANDARDISED):
+            raise LocomodeError("kind=standardised and scales=FILE go together; give both or neither")
+        self._mean, self._sd = ble_features.read_scales(scales, self._count) if scales else (0, 1)
         self._place = radio_address(self._settings["radio"])
         require_between("mtu", self._settings["mtu"], 23, 517)
-        self._batch = job.samples_in_packet(3, ble.MAX_SAMPLES)
+
+    def _count_in_message(self, job: Job) -> int:
+        """Samples in a message, or features for each channel."""
+        count = self._settings["count"]
+        if self._kind == ble.RAW:
+            if count:
+                raise LocomodeError("count is the number of features; add kind=features, or use --batch for samples")
+            return job.samples_in_packet(3, ble.MAX_SAMPLES)
+        if job.batch is not None:
+            raise LocomodeError("a message of features holds one window; leave --batch out")
+        if count and count not in range(1, len(ble.FEATURE_NAMES) + 1):
+            raise LocomodeError(f"count must be a whole number from 1 to {len(ble.FEATURE_NAMES)}, not {count:g}")
+        return int(count or _PAPERS_FEATURES)
 
     def packets(self, node: int) -> Iterator[tuple[float, bytes]]:
-        period_us = max(1, round(1e6 / self._settings["rate"]))
-        times, values = self.sampled(node, 1e6 / period_us)
         switched_on_us = node * 7_000_000  # each node counts from its own start
-        for sequence, first in enumerate(range(0, len(times) - self._batch + 1, self._batch)):
-            time_us, rows = switched_on_us + first * period_us, values[first : first + self._batch]
-            yield times[first + self._batch - 1], ble.encode(ble.RAW, node, sequence, time_us, period_us, 100, rows)
+        for sequence, (due_s, time_us, period_us, values) in enumerate(self._messages(node)):
+            yield due_s, ble.encode(self._kind, node, sequence, switched_on_us + time_us, period_us, 100, values)
+
+    def _messages(self, node: int) -> Iterator[tuple[float, int, int, ArrayLike]]:
+        """When each is due, and its stamp, period and values."""
+        sample_us = max(1, round(1e6 / self._settings["rate"]))
+        times, values = self.sampled(node, 1e6 / sample_us)
+        if self._kind == ble.RAW:
+            for first in range(0, len(times) - self._count + 1, self._count):
+                yield times[first + self._count - 1], first * sample_us, sample_us, values[first : first + self._count]
+        elif len(times) < ble_features.SPAN:
+            raise LocomodeError(f"a window of features needs {ble_features.SPAN} samples; replay a longer recording")
+        else:
+            for last, features in ble_features.computed(values, self._count):
+                yield times[last], last * sample_us, ble_features.HOP * sample_us, (features - self._mean) / self._sd
 
     def open(self) -> None:
         self._radio = VirtualRadio(self._place, self.nodes, int(self._settings["mtu"]))
@@ -143,6 +187,8 @@ class BleSender(ImuSender):
 
     def begin(self) -> None:
         assert self._radio
+        for node in self._radio.nodes.values():
+            self._radio.run(node.tell_every_second())
         for failing, start_s, length_s in self.job.faults.outages:
             for number, node in self._radio.nodes.items():
                 if failing in (None, number):

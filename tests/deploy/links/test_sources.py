@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import socket
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -30,6 +32,7 @@ from locomode_deploy.links.access import Access
 from locomode_deploy.links.lsl import to_si
 from locomode_deploy.live import Live
 from locomode_deploy.wire import ble_messages, keyed, packet
+from locomode_deploy.wire.health import Health, to_datagram
 from rig import first_seconds
 from vectors.generate import KEY, vectors
 
@@ -200,6 +203,54 @@ def test_only_the_named_ble_nodes_are_connected_and_features_arrive(caplog, monk
         assert not radio.nodes[11].subscribed.is_set()
     assert heard.channels == tuple(f"wrist_r_{name}" for name in ble_messages.feature_axes(8))
     assert np.array_equal(heard.values[0], features["values"].ravel())
+
+
+def test_a_ble_node_tells_its_health_and_one_without_any_is_still_heard(monkeypatch):
+    for has_health in (True, False):
+        if not has_health:
+            monkeypatch.setattr(ble_messages, "HEALTH_CHARACTERISTIC", "4c4f434f-0009-4d4f-8445-6c6f636f6d6f")
+        place, told = f"127.0.0.1:{free_port()}", Health({"imu": 4}, ("imu",), 0.3)
+        with closing(VirtualRadio(place, [10], 23)) as radio, Sources([f"ble://?radio={place}"]) as sources:
+            node, decoder, heard = radio.nodes[10], sources.links[0].decoder, 0
+            assert node.subscribed.wait(120)
+            while heard < 3 or (has_health and not decoder.reports):
+                radio.run(node.tell(told)).result()
+                radio.run(node.notify(vectors()["ble_raw"]["bytes"]))
+                heard += len(collect(sources, len))
+            assert [report.health for report in decoder.reports.values()] == [told] * has_health
+
+
+def test_replay_sends_features_over_ble(short_walk):
+    url, walk = f"ble://?radio={free_port()}", first_seconds(short_walk, 1.2)
+    walk = replace(walk, channels=("thigh_r_acc_x",), values=walk.select(["thigh_r_acc_x"]))
+    heard = []
+    with Sources([url]) as sources, ThreadPoolExecutor(1) as pool:
+        sent = pool.submit(replay, walk, f"{url}&kind=features&mtu=23", clock=Lockstep(lambda sent: len(heard) >= sent))
+        while not sent.done():
+            heard += [packet for _, packet, _ in sources.receive(0.05)]
+    assert (sent.result(), [each.format for each in heard]) == (1, ["features"])
+    assert heard[0].values[0, 0] == pytest.approx(walk.values[4:204].mean(), abs=0.05)
+
+
+def test_only_what_may_be_our_wifi_node_is_asked_for_its_health_and_seldom_if_it_never_answers(monkeypatch):
+    monkeypatch.setattr("locomode_deploy.links.udp._ASK_EVERY_S", -1)
+
+    def requests(channel, answers=False):
+        with Sources(["udp://127.0.0.1:0"]) as sources, socket.socket(type=socket.SOCK_DGRAM) as node:
+            node.connect(("127.0.0.1", int(sources.links[0].url.rpartition(":")[2])))
+            heard = []
+            for sequence in range(6):
+                node.send(packet.encode(1, sequence, [channel], [sequence], [0]))
+                collect(sources, len)
+                while select.select([node], [], [], 0)[0]:
+                    heard.append(node.recv(100))
+                if answers and not sequence:
+                    node.send(to_datagram(1, Health({})))
+            return heard
+
+    assert requests("hip_r_angle") == []
+    assert requests("foot_r_trial") == [b"LOCH\1"] * 3
+    assert requests("foot_r_trial", answers=True) == [b"LOCH\1"] * 6
 
 
 def test_lsl_in_and_out(isolated, model, short_walk, tmp_path):
