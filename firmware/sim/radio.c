@@ -96,7 +96,7 @@ void sim_radio_transfer(sim_radio *radio, const uint8_t *header, bool fast, uint
 
 size_t sim_radio_outgoing(const sim_radio *radio, uint8_t frame[127]) {
     size_t size = held(radio, 0x08, 0, 1) & 0x7F;
-    lm_crc_close(memcpy(frame, radio->files[0x09], size), size);
+    if (size >= 2) lm_crc_close(memcpy(frame, radio->files[0x09], size), size);
     return size;
 }
 

@@ -1,12 +1,15 @@
-"""In Chromium: the page says what is saved, and renames, discards and restores trials."""
+"""In Chromium: the page says what is saved, and renames, discards and restores trials, and shows nodes' own faults."""
 
 import re
+import socket
 
 from filelock import FileLock
 from playwright.sync_api import expect
 
 from helpers import wait_until
 from locomode.data import read_recording
+from locomode_deploy.wire import packet
+from locomode_deploy.wire.health import Health, to_datagram
 from recorder.field import Nodes, recorder
 from recorder.pages import PHONE, enter, look
 
@@ -69,6 +72,24 @@ def test_the_last_trial_is_reported_renamed_discarded_and_restored(visit, tmp_pa
         page.tap("#naming .primary")
         expect(page.locator("#trial-notes")).to_contain_text("AB/First.csv")
         assert sorted(path.name for path in tmp_path.glob("AB/*.csv")) == ["First.csv", "hall.csv"]
+
+
+def test_a_node_s_own_faults_and_battery_are_shown(visit, tmp_path):
+    told = Health({"imu": 57, "other_sensor": 70_000, "sync": 2}, ("imu",), 0.41)
+    with recorder(tmp_path) as station, socket.socket(type=socket.SOCK_DGRAM) as node:
+        node.connect(station.address)
+        page = visit(station.link, PHONE)
+
+        def shows(selector, text):
+            node.send(packet.encode(5, 0, ["thigh_r_acc_x"], [0], [1]))
+            node.send(to_datagram(5, told))
+            node.send(to_datagram(6, Health({"imu": 9}, ("imu",))))
+            return text in page.locator(selector).inner_text()
+
+        wait_until(lambda: shows("#nodes", "imu 57 (rising), other sensor 65535+, sync 2"))
+        wait_until(lambda: shows("#nodes", "41%") and shows("#nodes strong", "faults"))
+        wait_until(lambda: shows("#other-nodes", "udp:6: imu 9 (rising)"))
+        look(page, "faults", 0)
 
 
 def test_an_edit_is_called_saved_only_once_it_is_in_the_csv(visit, tmp_path):

@@ -19,9 +19,10 @@ if __name__ == "__main__":
 with atheris.instrument_imports(include=["locomode_deploy"]) if __name__ == "__main__" else nullcontext():
     from locomode_deploy.fusion.align import Aligner
     from locomode_deploy.fusion.nodes import NodeTable
+    from locomode_deploy.fusion.reports import in_words
     from locomode_deploy.inference.spec import WindowSpec
     from locomode_deploy.links import ble, udp, uwb
-    from locomode_deploy.wire import ble_messages, harnode, keyed, packet, uwb_frames
+    from locomode_deploy.wire import ble_messages, harnode, health, keyed, packet, uwb_frames
 
 KEY = b"a key for the fuzzer"
 SPEC = WindowSpec(("foot_r_acc_x", "foot_l_acc_x"), 200, 4, 2)
@@ -37,7 +38,8 @@ def records(data):
 
 
 def stream(open_decoder, data, mend=bytes):
-    decoder, table, aligner = open_decoder("x://"), NodeTable(), Aligner(SPEC)
+    decoder, aligner = open_decoder("x://"), Aligner(SPEC)
+    table = NodeTable(decoders=[decoder])
     for raw, arrival in records(data):
         for each in decoder.feed(mend(raw), arrival):
             assert each.values.shape == (len(each.times), len(each.channels)) and each.values.dtype == np.float32
@@ -45,6 +47,7 @@ def stream(open_decoder, data, mend=bytes):
             times, rows = aligner.push(node, each, node.admit(each, arrival))
             assert rows.shape == (len(times), 2) and len(times) < 50_000 and all(map(math.isfinite, times))
     assert all(0 <= node["loss"] <= 1 for node in table.health(0).values())
+    assert all(in_words(told) for _, told in table.without_samples(0))
 
 
 def with_checksum(raw):
@@ -88,6 +91,9 @@ def seeds(name):
         }.get(name, [packet.encode(node, at, [SPEC.channels[node - 1]], [at / 100], [at])])
 
     made = [raw for at in range(6) for node in (1, 2) for raw in raws(at, node)]
+    told = health.Health({"imu": 300}, ("imu",), 0.5)
+    frame = uwb_frames.Frame(0, 0, 0, 3, uwb_frames.Kind.HEALTH, told.encode())
+    made.append({"uwb": frame.encode(), "ble": health.to_notification(3, told)}.get(name, health.to_datagram(3, told)))
     return [b"".join(struct.pack("<HB", len(raw), 8) + raw for raw in made)]
 
 
