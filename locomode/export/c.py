@@ -1,26 +1,70 @@
 """`locomode export --to c`: the network, with the live loop's input check, windowing and decision filter."""
 
+import re
+import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
-import numpy as np
 
-from locomode.export import c_network
+from locomode.export.c_footprint import Footprint, footprint
+from locomode.export.c_network import compile_network, folded
+from locomode.export.c_text import c_float, c_string, c_table
 from locomode_deploy import Recognizer, reasons
 from locomode_deploy.channels import sensor_of, sensors_of
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.files import require_writable, write_text
 from locomode_deploy.inference.input_profile import CLIPPED
+from locomode_deploy.phase import LONGEST_CARRY_S, is_phase
 from locomode_deploy.version import __version__
 
 MAX_MODEL_BYTES = 16 << 20
-_FILES = ("locomode_model.h", "locomode_model.c")
+_TEMPLATES = Path(__file__).with_name("templates")
 _MARK = "/* Written by `locomode export`"
+# Lower case, since macros take it in upper case. One letter is too few: `r` would give R_OK, which is POSIX's.
+_NAME = re.compile(r"(?=.{2,32}\Z)[a-z][a-z0-9]*(_[a-z0-9]+)*")
 
 
-def export_c(model: Path, out: Path, **filter_settings: Any) -> list[Path]:
-    """Write a model's header and source into the folder `out`, and return their paths. Keywords are `Recognizer`'s."""
+class CFiles(NamedTuple):
+    """What `export_c` wrote, and the memory that it takes on a Cortex-M4F."""
+
+    header: Path
+    source: Path
+    footprint: Footprint
+
+
+def export_c(model: Path, out: Path, name: str = "locomode", int8: bool = False, **filter_settings: Any) -> CFiles:
+    """Write a model as `NAME_model.h` and `NAME_model.c` in the folder `out`. Other keywords are `Recognizer`'s."""
+    require_name(name)
+    recognizer = exportable(model, **filter_settings)
+    if out.exists() and not out.is_dir():
+        raise LocomodeError(f"{out} is a file; --out must be a folder")
+    spec = recognizer.spec
+    network = compile_network(folded(model.read_bytes()), list(map(is_phase, spec.estimates)), int8)
+    values = _template_values(recognizer) | {"network": network, "int8": int8}
+    templates = _templates(name)
+    values["context"] = context = templates.get_template("context.h.j2").render(values)
+    values["layout"] = f"{zlib.crc32(f'{context}{len(spec.estimates)}'.encode()):#x}u"
+    header, source = (templates.get_template(f"locomode_model.{end}.j2").render(values) for end in "hc")
+    written = CFiles(out / f"{name}_model.h", out / f"{name}_model.c", footprint(header, source, network, spec))
+    for path in (written.header, written.source):
+        require_writable(path, replaces=_MARK.encode())
+    write_text(written.header, header)
+    write_text(written.source, source)
+    return written
+
+
+def require_name(name: str) -> None:
+    """Refuse a prefix that would not make plain names of files and in C."""
+    if not _NAME.fullmatch(name):
+        raise LocomodeError(
+            f"--name {name!r} cannot begin the names in C; use 2 to 32 lower-case letters, digits and single "
+            "underscores between them, with a letter first, as in left_hip"
+        )
+
+
+def exportable(model: Path, **filter_settings: Any) -> Recognizer:
+    """The model file, opened. One that is too large for C, or that needs a step which the C lacks, is refused."""
     if model.is_file() and model.stat().st_size > MAX_MODEL_BYTES:
         raise LocomodeError(
             f"{model} is above the 16 MiB limit for C source; train a smaller network, such as model=mlp"
@@ -30,52 +74,40 @@ def export_c(model: Path, out: Path, **filter_settings: Any) -> list[Path]:
         raise LocomodeError(
             f"{model} needs its sensors' bias removed, which the C does not do; train it without window.bias_samples"
         )
-    if out.exists() and not out.is_dir():
-        raise LocomodeError(f"{out} is a file; --out must be a folder")
-    network, shapes = c_network.generate(model.read_bytes())
-    state = shapes[1] if shapes[1:] else None
-    values = _template_values(recognizer) | {"mark": _MARK, "network": network, "state": state}
+    return recognizer
+
+
+def _templates(name: str) -> jinja2.Environment:
+    """The templates, with `name` as their prefix. It goes in before they are filled, so the model's text is safe."""
+
+    def renamed(template: str) -> str:
+        text = (_TEMPLATES / template).read_text(encoding="utf-8")
+        return re.sub(r"(?i)locomode_", lambda old: f"{name.upper() if old[0].isupper() else name}_", text)
+
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(c_network.TEMPLATES),
+        loader=jinja2.FunctionLoader(renamed),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters["c_string"] = _c_string
-    environment.filters["c_float"] = _c_float
-    sources = {out / name: environment.get_template(f"{name}.j2").render(values) for name in _FILES}
-    for path in sources:
-        require_writable(path, replaces=_MARK.encode())
-    for path, source in sources.items():
-        write_text(path, source)
-    return list(sources)
+    environment.filters |= {"c_float": c_float, "c_string": c_string, "c_table": c_table}
+    return environment
 
 
 def _template_values(recognizer: Recognizer) -> dict[str, object]:
     window, check = recognizer.spec.window, recognizer.constants.check
     sensors = list(sensors_of(window.channels))
     return {
+        "mark": _MARK,
         "version": __version__,
         "spec": recognizer.spec,
         "window": window,
         "constants": recognizer.constants,
         "profile": recognizer.spec.inputs,
         "clipped": CLIPPED,
+        "longest_carry_s": LONGEST_CARRY_S,
         "reasons": reasons.ALL,
-        "kinds": [{"": "UNCHECKED", "angle": "IS_ANGLE"}.get(kind, "IS_IMU") for kind in check.spans.kinds],
+        "kinds": [{"": 0, "angle": 2}.get(kind, 1) for kind in check.spans.kinds],  # UNCHECKED, IS_ANGLE or IS_IMU
         "sensor_of": [sensors.index(sensor_of(name)) for name in window.channels],
         "optional": [int(sensor in window.optional_sensors) for sensor in sensors],
     }
-
-
-def _c_float(value: float) -> str:
-    return np.format_float_scientific(np.float32(value)) + "f"
-
-
-def _c_string(text: str) -> str:
-    """Any text as a C string literal. Octal escapes keep quotes, line ends and trigraphs from meaning anything."""
-    plain = (
-        chr(b) if (chr(b).isascii() and chr(b).isalnum()) or b in b"_ -" else f"\\{b:03o}"
-        for b in text.encode(errors="replace")
-    )
-    return f'"{"".join(plain)}"'

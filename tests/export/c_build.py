@@ -1,5 +1,6 @@
 """Builds and runs an exported model, for the tests and for benchmarks/c_export.py."""
 
+import re
 import subprocess
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 HARNESS = Path(__file__).with_name("harness.c")
 QEMU_PORT = Path(__file__).resolve().parents[2] / "firmware" / "ports" / "qemu"
 STRICT = ["-std=c11", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror", "-I."]
-SANITIZED = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+SANITIZED = ["-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 M4F = ["arm-none-eabi-gcc", *STRICT, "-O2", "-ffp-contract=fast"]
 M4F += ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"]
 QEMU = ["qemu-system-arm", "-M", "mps2-an386", "-display", "none", "-monitor", "none", "-serial", "none"]
@@ -18,6 +19,7 @@ QEMU += ["-nic", "none", "-semihosting", "-icount", "shift=0", "-kernel"]
 
 class Output(NamedTuple):
     modes: list
+    estimate_names: list
     rows: np.ndarray
     statuses: np.ndarray
     decided: np.ndarray
@@ -26,6 +28,8 @@ class Output(NamedTuple):
     reasons: np.ndarray
     hop_costs: np.ndarray
     probabilities: np.ndarray
+    estimates: np.ndarray
+    phase_rates: np.ndarray
 
 
 def call(folder, *command):
@@ -39,16 +43,25 @@ def build_host(folder, flags=SANITIZED):
     return ["./host"]
 
 
-def build_m4f(folder):
-    call(folder, *M4F, "-fstack-usage", "-c", "locomode_model.c")
+def build_m4f(folder, flags=()):
+    call(folder, *M4F, *flags, "-fstack-usage", "-c", "locomode_model.c")
     link = ["-nostartfiles", "--specs=rdimon.specs", "-T", QEMU_PORT / "mps2.ld", QEMU_PORT / "startup.c"]
     call(folder, *M4F, *link, HARNESS, "locomode_model.o", "-lm", "-o", "m4f.elf")
     return [*QEMU, "m4f.elf"]
 
 
+def memory_of_m4f(folder):
+    """Flash, static RAM, and the sum of all stack frames, in bytes, after `build_m4f`."""
+    code, data, zeroed = map(int, call(folder, "arm-none-eabi-size", "locomode_model.o").split()[6:9])
+    frames = re.findall(r"\t(\d+)\t", (folder / "locomode_model.su").read_text())
+    return code + data, data + zeroed, sum(map(int, frames))
+
+
 def push(folder, program, samples):
     np.asarray(samples, "<f4").tofile(folder / "samples.bin")
-    modes = call(folder, *program).split("\0")[:-1]
-    table = np.fromfile(folder / "decisions.bin", "<f4").reshape(-1, 7 + len(modes))
+    count, *names = call(folder, *program).split("\0")[:-1]
+    modes, estimates = names[: int(count)], names[int(count) :]
+    table = np.fromfile(folder / "decisions.bin", "<f4").reshape(-1, 7 + len(modes) + 2 * len(estimates))
     statuses = np.array(["stale", "degraded", "ok"])[table[:, 1].astype(int)]
-    return Output(modes, table[:, 0].astype(int), statuses, table[:, 2].astype(int), *table.T[3:7], table[:, 7:])
+    head = table[:, 0].astype(int), statuses, table[:, 2].astype(int), *table.T[3:7]
+    return Output(modes, estimates, *head, *np.split(table[:, 7:], [len(modes), len(names)], axis=1))

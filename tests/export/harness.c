@@ -1,5 +1,6 @@
 /* Runs an exported model on samples.bin (float32 rows) and writes decisions.bin: for each decision, as float32, the
- * row, status, mode, confidence, the cost of its call, the reasons, the cost of all calls since the last decision, and the probabilities.
+ * row, status, mode, confidence, the cost of its call, the reasons, the cost of all calls since the last decision, the
+ * probabilities, and any estimates and their rates. It prints the number of modes, then the modes' and estimates' names.
  * The cost is nanoseconds on the host. Under `qemu-system-arm -icount shift=0` it is instructions, to within 40. */
 #define _POSIX_C_SOURCE 200809L
 #include "locomode_model.h"
@@ -36,7 +37,11 @@ int main(void) {
     uint32_t in_hop = 0;
     start_clock();
     if (!in || !out || clock_is_wrong()) return 1;
+    printf("%d%c", LOCOMODE_MODES, 0);
     for (int mode = 0; mode < LOCOMODE_MODES; mode++) printf("%s%c", locomode_modes[mode], 0);
+#ifdef LOCOMODE_ESTIMATES
+    for (int i = 0; i < LOCOMODE_ESTIMATES; i++) printf("%s%c", locomode_estimates[i], 0);
+#endif
     for (long row = 0; fread(sample, sizeof sample, 1, in); row++) {
         uint32_t before = cost();
         bool decided = locomode_push(sample, &decision);
@@ -48,6 +53,10 @@ int main(void) {
         in_hop = 0;
         fwrite(head, sizeof head, 1, out);
         fwrite(decision.probabilities, sizeof decision.probabilities, 1, out);
+#ifdef LOCOMODE_ESTIMATES
+        fwrite(decision.estimates, sizeof decision.estimates, 1, out);
+        fwrite(decision.phase_rates, sizeof decision.phase_rates, 1, out);
+#endif
     }
     return fclose(out) != 0;
 }

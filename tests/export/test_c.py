@@ -6,13 +6,18 @@ import onnx
 import pytest
 
 from export.c_build import build_host, build_m4f, call, push
+from export.c_checks import agree, assert_footprint, rounded_copy
 from faults import GROSS, SUBTLE, with_fault
 from firmware.c_nodes import EMULATOR
-from helpers import refusal, require, run
+from helpers import refusal, require
 from locomode.data import read_recording
 from locomode.export.c import export_c
-from locomode_deploy import Recognizer, reasons
+from locomode.export.c_footprint import STACK_BYTES
+from locomode_deploy import Recognizer
 from locomode_deploy.errors import LocomodeError
+from release.compare import GOLDEN
+
+SHARES_OF_A_HOP = {"mlp": 0.05, "lstm": 0.5, "cnn_lstm": 0.15, "tcn": 0.08}  # emulated instructions, at 80 MHz
 
 
 @pytest.fixture(autouse=True)
@@ -24,26 +29,6 @@ def samples_of(path, recognizer):
     return read_recording(path).select(recognizer.channels)
 
 
-def agree(output, recognizer, samples):
-    """Returns the Python decisions that are not stale."""
-    rate_hz = recognizer.spec.window.rate_hz
-    recognizer.reset()
-    decisions = recognizer.push(np.arange(len(samples)) / rate_hz, samples)
-    expected = [each for each in decisions if each.mode]
-    fresh = output.statuses != "stale"
-    assert output.modes == list(recognizer.modes)
-    assert output.rows[fresh].tolist() == [round(each.time * rate_hz) for each in expected]
-    np.testing.assert_allclose(output.probabilities[fresh], [each.probabilities for each in expected], 0, 1e-4)
-    np.testing.assert_allclose(output.confidences[fresh], [each.confidence for each in expected], 0, 1e-4)
-    assert [output.modes[each] for each in output.decided[fresh]] == [each.mode for each in expected]
-    assert output.statuses[fresh].tolist() == [each.status for each in expected]
-    assert (output.decided[~fresh] == -1).all()
-    by_row = dict(zip(output.rows.tolist(), output.reasons.tolist(), strict=True))
-    for each in decisions:
-        assert by_row[round(each.time * rate_hz)] == sum(1 << reasons.ALL.index(name) for name in each.reasons), each
-    return expected
-
-
 def edited(source, target, change=None, **metadata):
     model = onnx.load(source)
     onnx.helper.set_model_props(model, {"locomode": json.dumps(json.loads(model.metadata_props[0].value) | metadata)})
@@ -53,33 +38,82 @@ def edited(source, target, change=None, **metadata):
     return target
 
 
-@pytest.mark.parametrize("kind", ["mlp", "lstm", "cnn_lstm", "tcn"])
-def test_c_decides_as_python_on_real_windows_on_the_host_and_the_emulator(trained, shared_data, tmp_path, kind):
+@pytest.fixture
+def real(trained, shared_data, kind):
+    """A default model of this kind, briefly trained on one wearer of the hip exoskeleton, and a circuit of theirs."""
     require(*EMULATOR)
     brief = "model.steps=15" if kind == "tcn" else "model.epochs=1"
     model = trained(kind, f"data.root={shared_data / 'hip_exo'}", "data.subjects=[AB09]", brief) / "model.onnx"
-    recognizer = Recognizer(model)
-    samples = samples_of(min((shared_data / "hip_exo" / "AB09").glob("*.csv")), recognizer)
-    export_c(model, tmp_path)
-    agree(push(tmp_path, build_host(tmp_path), samples[:2500]), recognizer, samples[:2500])
-    agree(push(tmp_path, build_m4f(tmp_path), samples[1000:1700]), recognizer, samples[1000:1700])
+    return model, samples_of(min((shared_data / "hip_exo" / "AB09").glob("*.csv")), Recognizer(model))
+
+
+@pytest.mark.parametrize("kind", SHARES_OF_A_HOP)
+def test_c_decides_as_python_on_real_windows_and_fits_the_chip(real, tmp_path, kind):
+    model, samples = real
+    recognizer, footprint = Recognizer(model), export_c(model, tmp_path).footprint
+    agree(push(tmp_path, build_host(tmp_path), samples[:1000]), recognizer, samples[:1000])
+    emulated = push(tmp_path, build_m4f(tmp_path), samples[1000:1700])
+    agree(emulated, recognizer, samples[1000:1700])
+    assert emulated.hop_costs.max() <= SHARES_OF_A_HOP[kind] * 80e6 * recognizer.spec.window.hop_s
+    assert_footprint(tmp_path, footprint)
+    assert footprint.ram + STACK_BYTES <= 32_000
 
     symbols = [line.split()[-2:] for line in call(tmp_path, "arm-none-eabi-nm", "-g", "locomode_model.o").splitlines()]
     needed = {name for sort, name in symbols if sort == "U" and not name.startswith("__aeabi")}
-    assert needed <= {"expf", "tanhf", "fmaxf", "sqrtf", "logf", "exp", "log", "memcpy", "memmove", "memset"}
-    assert len([name for sort, name in symbols if sort != "U" and name.startswith("locomode_")]) == 5
+    assert needed <= {"expf", "fmaxf", "sqrtf", "logf", "exp", "log", "memcpy", "memmove", "memset"}
+    assert len([name for sort, name in symbols if sort != "U" and name.startswith("locomode_")]) == 8
     assert all(sort == "U" or name.startswith("locomode_") for sort, name in symbols)
-    assert max(map(int, re.findall(r"\t(\d+)\t", (tmp_path / "locomode_model.su").read_text()))) < 4096
+    assert "ESTIMATES" not in (tmp_path / "locomode_model.h").read_text()
+
+
+@pytest.mark.parametrize("kind", ["lstm", "tcn"])
+def test_int8_computes_what_its_agreement_measures_and_loses_little(real, shared_data, command, tmp_path, kind):
+    model, samples = real
+    footprint = export_c(model, tmp_path, int8=True).footprint
+    emulated = push(tmp_path, build_m4f(tmp_path), samples[1000:1700])
+    agree(emulated, Recognizer(rounded_copy(model, tmp_path)), samples[1000:1700], 5e-4)
+    assert_footprint(tmp_path, footprint)
+
+    circuits = sorted((shared_data / "hip_exo" / "AB09").glob("*_1.csv"))
+    status, said, _ = command("export", model, "--to", "c", "--out", tmp_path, "--int8", "--recording", *circuits)
+    assert status == 0
+    assert f"flash: about {footprint.flash / 1024:.1f} kB" in said and f"({footprint.ram:,} bytes)" in said
+    same, exact, rounded = map(float, re.findall(r"([\d.]+)%", said))
+    assert same > 99 and exact > 50 and exact - rounded <= 0.3
+    assert 1e-4 < float(re.search(r"at most (\S+)", said)[1]) < 0.1
+
+
+@pytest.mark.parametrize(("kind", "expected"), [("lstm", "lstm_update(&"), ("tcn", "->ring2.rows"), ("mlp", "dense(&")])
+def test_the_releases_files_get_the_same_kernels(tmp_path, kind, expected):
+    assert expected in export_c(GOLDEN / "models" / kind / "model.onnx", tmp_path).source.read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--recording", GOLDEN / "walk.csv"], "what --int8 changes"),
+        (["--int8", "--data-config", "a.yaml"], "how to read --recording"),
+        (["--int8", "--recording", GOLDEN / "walk_without_thigh.csv"], "thigh_r_acc_x"),
+    ],
+)
+def test_an_agreement_that_cannot_be_measured_is_refused(command, capsys, tmp_path, flags, cause):
+    arguments = GOLDEN / "models" / "mlp" / "model.onnx", "--to", "c", "--out", tmp_path / "c", *flags
+    try:
+        status, _, message = command("export", *arguments)
+    except SystemExit as stop:
+        status, message = stop.code, capsys.readouterr().err
+    assert status == 2 and cause in message
+    assert not (tmp_path / "c").exists()
 
 
 @pytest.mark.parametrize("hop", [5, 3, 20])
-def test_the_filter_and_its_flags_match_the_live_loop(trained, csv_root, tmp_path, hop):
+def test_the_filter_and_its_flags_match_the_live_loop(trained, csv_root, command, tmp_path, hop):
     model = edited(trained("mlp") / "model.onnx", tmp_path / "model.onnx", hop=hop, warmup_s=0.5)
     settings = {"steadiness": 0.1, "threshold": 0.8, "hold_s": 0.2, "forbidden": ["walk->stair_ascent", "stand->walk"]}
     recognizer = Recognizer(model, **settings)
     if hop == 5:
         flags = ["--steadiness=0.1", "--threshold=0.8", "--hold=0.2", "--forbid=walk->stair_ascent"]
-        run("export", model, "--to", "c", "--out", tmp_path, *flags, "--forbid=stand->walk")
+        assert command("export", model, "--to", "c", "--out", tmp_path, *flags, "--forbid=stand->walk")[0] == 0
     else:
         export_c(model, tmp_path, **settings)
     samples = np.concatenate([samples_of(path, recognizer) for path in sorted((csv_root / "SIM02").glob("*.csv"))])
@@ -156,7 +190,7 @@ def test_a_model_of_another_kind_is_refused(trained, tmp_path):
 
 def test_only_earlier_output_is_replaced(trained, tmp_path):
     model = trained("mlp") / "model.onnx"
-    header, source = export_c(model, tmp_path)
+    header, source, _ = export_c(model, tmp_path)
     source.write_text("int mine;")
     header.unlink()
     with pytest.raises(LocomodeError, match="not earlier output"):
@@ -168,9 +202,6 @@ def test_only_earlier_output_is_replaced(trained, tmp_path):
         export_c(source, tmp_path)
 
 
-def test_a_model_that_needs_its_bias_removed_is_refused(trained, tmp_path):
-    model = onnx.load(trained("mlp") / "model.onnx")
-    about = json.loads(model.metadata_props[0].value) | {"bias_samples": 500}
-    onnx.helper.set_model_props(model, {"locomode": json.dumps(about)})
-    onnx.save(model, tmp_path / "model.onnx")
-    assert "bias" in refusal("export", tmp_path / "model.onnx", "--to", "c", "--out", tmp_path / "c")
+def test_a_model_that_needs_its_bias_removed_is_refused(tmp_path):
+    with pytest.raises(LocomodeError, match="bias removed"):
+        export_c(edited(GOLDEN / "models" / "mlp" / "model.onnx", tmp_path / "model.onnx", bias_samples=500), tmp_path)
