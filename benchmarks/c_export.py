@@ -1,6 +1,5 @@
 """Generated C beside ONNX Runtime called from Python, and each model's cost on an emulated Cortex-M4F."""
 
-import re
 import sys
 import tempfile
 from pathlib import Path
@@ -10,15 +9,20 @@ import numpy as np
 from common import machine, parser
 
 import locomode
-from locomode.data import read_recording
+from locomode.data import Recording, read_recording
 from locomode.export.c import export_c
 from locomode_deploy.inference.model import Model
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
-from export.c_build import build_host, build_m4f, call, push
+from export.c_build import build_host, build_m4f, memory_of_m4f, push
 
 FLASH_BYTES, RAM_BYTES, CLOCK_HZ = 1 << 20, 128 << 10, 80e6  # the STM32L476
 TURNS = 5
+BRIEF = {"mlp": "model.epochs=10", "tcn": "model.steps=600"}  # and 6 epochs for the others
+COLUMNS = (
+    *("Model", "Weights", "C, µs", "ONNX Runtime, µs", "Ratio", "Error, host", "Error, emulated"),
+    *("Flash", "RAM", "Printed flash, RAM", "Instructions", "Accuracy, wearer", "Accuracy, others"),
+)
 
 
 def onnx_runtime(model: Model, samples: np.ndarray) -> tuple[np.ndarray, float]:
@@ -32,10 +36,20 @@ def onnx_runtime(model: Model, samples: np.ndarray) -> tuple[np.ndarray, float]:
     return np.array(outputs), float(np.median(costs))
 
 
-def measure(folder: Path, recording: Path, rows: int) -> list[str]:
-    model = Model(folder / "model.onnx")
-    samples = np.ascontiguousarray(read_recording(recording).select(model.spec.window.channels)[:rows])
-    export_c(folder / "model.onnx", folder)
+def accuracy(folder: Path, host: list[str], model: Model, recordings: list[Recording]) -> float:
+    """Of the C's own decisions, on the rows that are labelled with a mode. A stale one is wrong."""
+    right = []
+    for recording in recordings:
+        output = push(folder, host, recording.select(model.spec.window.channels))
+        labels, decided = recording.labels[output.rows], np.array([*output.modes, ""])[output.decided]
+        right.extend((labels == decided)[np.isin(labels, output.modes)])
+    return float(np.mean(right))
+
+
+def measure(path: Path, int8: bool, folder: Path, groups: list[list[Recording]], rows: int) -> list[str]:
+    model = Model(path)
+    samples = np.ascontiguousarray(groups[0][0].select(model.spec.window.channels)[:rows])
+    printed = export_c(path, folder, int8=int8).footprint
     host, ours, theirs = build_host(folder, ["-O2"]), [], []
     for _ in range(TURNS):  # in turns, so that both meet the same load
         expected, cost = onnx_runtime(model, samples)
@@ -43,37 +57,44 @@ def measure(folder: Path, recording: Path, rows: int) -> list[str]:
         ours.append(np.median(on_host.hop_costs))
         theirs.append(cost)
     emulated = push(folder, build_m4f(folder), samples)
-    code, data, zeroed = map(int, call(folder, "arm-none-eabi-size", "locomode_model.o").split()[6:9])
-    stack = sum(map(int, re.findall(r"\t(\d+)\t", (folder / "locomode_model.su").read_text())))
-    flash, ram, instructions = code + data, data + zeroed + stack, emulated.hop_costs.max()
+    flash, static, stack = memory_of_m4f(folder)
+    ram, instructions = static + stack, emulated.hop_costs.max()
     return [
         f"{min(ours) / 1000:.1f}",
         f"{min(theirs) / 1000:.1f}",
         f"{min(theirs) / min(ours):.1f}x",
         *(f"{abs(each.probabilities - expected).max():.0e}" for each in (on_host, emulated)),
-        f"{flash / 1024:.0f} kB ({flash / FLASH_BYTES:.0%})",
-        f"{ram / 1024:.0f} kB ({ram / RAM_BYTES:.0%})",
-        f"{instructions:,.0f} ({instructions / CLOCK_HZ / model.spec.window.hop_s:.0%})",
+        f"{flash / 1024:.1f} kB ({flash / FLASH_BYTES:.0%})",
+        f"{ram / 1024:.1f} kB ({ram / RAM_BYTES:.0%})",
+        f"{printed.flash - flash:+} B, {printed.ram - static:+} B",
+        f"{instructions:,.0f} ({instructions / CLOCK_HZ / model.spec.window.hop_s:.1%})",
+        *(f"{accuracy(folder, host, model, group):.2%}" if group else "" for group in groups),
     ]
 
 
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--models", nargs="+", default=["mlp", "lstm", "cnn_lstm", "tcn"], help="which to export")
-    options.add_argument("--subject", default="AB09", help="whose recordings to use")
-    options.add_argument("--rows", type=int, default=4000, help="samples to run")
+    options.add_argument("--subject", default="AB09", help="whose recordings to train on")
+    options.add_argument("--rows", type=int, default=4000, help="samples to time")
+    options.add_argument("--runs", type=Path, help="a folder that keeps the trained models for the next time")
     flags = options.parse_args()
+    paths = sorted(flags.root.glob("*/*.csv"))
+    groups = [[read_recording(p) for p in paths if (p.parent.name == flags.subject) == own] for own in (True, False)]
     print(f"{machine()}; gcc -O2. Times are medians in a tight loop, the best of {TURNS} turns.")
+    print("Errors are against ONNX Runtime in float. What `export` prints is given less what the compiler made.")
     print("Shares are of an STM32L476: 1 MB, 128 kB, and a hop at 80 MHz if every instruction took one cycle.\n")
-    print("| Model | C, µs | ONNX Runtime, µs | Ratio | Error, host | Error, emulated | Flash | RAM | Instructions |")
-    print("|---" * 9 + "|")
+    print("|", " | ".join(COLUMNS), "|")
+    print("|---" * len(COLUMNS) + "|")
     for kind in flags.models:
         with tempfile.TemporaryDirectory() as folder:
-            brief = "model.steps=60" if kind == "tcn" else "model.epochs=2"  # the cost does not depend on the weights
-            data = (f"data.root={flags.root}", f"data.subjects=[{flags.subject}]")
-            locomode.train(*data, f"model={kind}", brief, f"out={folder}")
-            cells = measure(Path(folder), min((flags.root / flags.subject).glob("*.csv")), flags.rows)
-        print("|", " | ".join([kind, *cells]), "|", flush=True)
+            run = (flags.runs or Path(folder)) / kind
+            if not (run / "model.onnx").exists():
+                data = (f"data.root={flags.root}", f"data.subjects=[{flags.subject}]")
+                locomode.train(*data, f"model={kind}", BRIEF.get(kind, "model.epochs=6"), f"out={run}")
+            for weights in ("float", "int8"):
+                cells = measure(run / "model.onnx", weights == "int8", Path(folder), groups, flags.rows)
+                print("|", " | ".join([kind, weights, *cells]), "|", flush=True)
 
 
 if __name__ == "__main__":
