@@ -140,7 +140,7 @@ class BleSender(ImuSender):
         scales = self._settings["scales"]
         if bool(scales) != (self._kind == ble.STANDARDISED):
             raise LocomodeError("kind=standardised and scales=FILE go together; give both or neither")
-        self._mean, self._sd = ble_features.read_scales(scales, self._count) if scales else (0, 1)
+        self._scales: tuple[Any, Any] = ble_features.read_scales(scales, self._count) if scales else (0, 1)
         self._place = radio_address(self._settings["radio"])
         require_between("mtu", self._settings["mtu"], 23, 517)
 
@@ -172,8 +172,9 @@ class BleSender(ImuSender):
         elif len(times) < ble_features.SPAN:
             raise LocomodeError(f"a window of features needs {ble_features.SPAN} samples; replay a longer recording")
         else:
+            mean, sd = self._scales
             for last, features in ble_features.computed(values, self._count):
-                yield times[last], last * sample_us, ble_features.HOP * sample_us, (features - self._mean) / self._sd
+                yield times[last], last * sample_us, ble_features.HOP * sample_us, (features - mean) / sd
 
     def open(self) -> None:
         self._radio = VirtualRadio(self._place, self.nodes, int(self._settings["mtu"]))

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import filterfalse
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,6 +19,7 @@ from locomode.data.recording import is_steady
 from locomode.jobs.predict import predict
 from locomode_deploy import Recognizer
 from locomode_deploy.links import Sources
+from locomode_deploy.wire.health import from_datagram
 from locomode_deploy.wire.uwb_frames import Kind, UwbDecoder
 
 FIRMWARE = CHECKOUT / "firmware"
@@ -157,7 +159,7 @@ def captured(link, node, path):
     return sorted(
         (end["first_sample_s"] + (count * batch - 1) * 0.006, 0, "", data)
         for end, own in zip(ends, heard, strict=True)
-        for count, data in enumerate(own, 1)
+        for count, data in enumerate(filterfalse(from_datagram, own), 1)
     )
 
 
