@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from locomode.export.c_network import CNetwork
+from locomode_deploy.inference.input_spans import SpanRules
 from locomode_deploy.inference.spec import ModelSpec
 
-STACK_BYTES = 1024  # at most, whatever the model
+STACK_BYTES = 1024  # above the sum of all frames, without the C library's
 
 _TYPES = {
     "double": "f8",
@@ -18,7 +19,7 @@ _TYPES = {
     **dict.fromkeys(("bool", "char", "int8_t", "uint8_t"), "u1"),
 }
 # Bytes of code, as measured with arm-none-eabi-gcc 12 at -O2.
-_DECIDING, _PROFILE, _OPTIONAL_SENSORS, _ESTIMATES = 3000, 2500, 300, 200
+_DECIDING, _GRAVITY, _PROFILE, _OPTIONAL_SENSORS, _ESTIMATES = 2400, 600, 2500, 300, 100
 _KERNELS = {"dense": 600, "dense_int8": 700, "lstm_update": 400, "softmax": 150, "rational_tanh": 400}
 _LOOP, _OPERAND = 14, 10
 
@@ -38,7 +39,7 @@ def footprint(header: str, source: str, network: CNetwork, spec: ModelSpec) -> F
     data += sum(4 + 4 * (len(name.encode(errors="replace")) // 4 + 1) for name in names)
     code = _DECIDING + sum(_KERNELS.get(name, 0) for name in network.calls)
     code += _PROFILE * bool(spec.inputs) + _OPTIONAL_SENSORS * bool(spec.window.optional_sensors)
-    code += _ESTIMATES * bool(spec.estimates)
+    code += _ESTIMATES * bool(spec.estimates) + _GRAVITY * bool(SpanRules.of(spec.window).accelerometers)
     code += sum(_LOOP * each.loops + _OPERAND * each.operands for each in network.statements)
     return Footprint(data + code, _last_struct(header).itemsize)
 

@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 
 import numpy as np
 import onnx
@@ -38,13 +39,23 @@ def edited(source, target, change=None, **metadata):
     return target
 
 
+@pytest.fixture(scope="module")
+def circuits(shared_data, tmp_path_factory):
+    """A folder with eight circuits of one wearer of the hip exoskeleton."""
+    folder = tmp_path_factory.mktemp("hip_exo") / "AB09"
+    folder.mkdir()
+    for path in (shared_data / "hip_exo" / "AB09").glob("*_zi_[1-4].csv"):
+        shutil.copy(path, folder)
+    return folder
+
+
 @pytest.fixture
-def real(trained, shared_data, kind):
-    """A default model of this kind, briefly trained on one wearer of the hip exoskeleton, and a circuit of theirs."""
+def real(trained, circuits, kind):
+    """A default model of this kind, briefly trained on those circuits, and the first one's samples."""
     require(*EMULATOR)
     brief = "model.steps=15" if kind == "tcn" else "model.epochs=1"
-    model = trained(kind, f"data.root={shared_data / 'hip_exo'}", "data.subjects=[AB09]", brief) / "model.onnx"
-    return model, samples_of(min((shared_data / "hip_exo" / "AB09").glob("*.csv")), Recognizer(model))
+    model = trained(kind, f"data.root={circuits.parent}", "data.subjects=[AB09]", brief) / "model.onnx"
+    return model, samples_of(min(circuits.iterdir()), Recognizer(model))
 
 
 @pytest.mark.parametrize("kind", SHARES_OF_A_HOP)
@@ -67,15 +78,16 @@ def test_c_decides_as_python_on_real_windows_and_fits_the_chip(real, tmp_path, k
 
 
 @pytest.mark.parametrize("kind", ["lstm", "tcn"])
-def test_int8_computes_what_its_agreement_measures_and_loses_little(real, shared_data, command, tmp_path, kind):
+def test_int8_computes_what_its_agreement_measures_and_loses_little(real, circuits, command, tmp_path, kind):
     model, samples = real
     footprint = export_c(model, tmp_path, int8=True).footprint
     emulated = push(tmp_path, build_m4f(tmp_path), samples[1000:1700])
     agree(emulated, Recognizer(rounded_copy(model, tmp_path)), samples[1000:1700], 5e-4)
     assert_footprint(tmp_path, footprint)
 
-    circuits = sorted((shared_data / "hip_exo" / "AB09").glob("*_1.csv"))
-    status, said, _ = command("export", model, "--to", "c", "--out", tmp_path, "--int8", "--recording", *circuits)
+    # Barely trained, a model is often near a tie, and its filter would draw one flip out into many decisions.
+    flags = "--int8", "--steadiness=0", "--threshold=0", "--recording", *sorted(circuits.glob("*_[12].csv"))
+    status, said, _ = command("export", model, "--to", "c", "--out", tmp_path, *flags)
     assert status == 0
     assert f"flash: about {footprint.flash / 1024:.1f} kB" in said and f"({footprint.ram:,} bytes)" in said
     same, exact, rounded = map(float, re.findall(r"([\d.]+)%", said))
@@ -150,6 +162,17 @@ def test_faults_and_holes_get_the_statuses_and_reasons_of_python(trained, csv_ro
     export_c(model, tmp_path)
     output = push(tmp_path, build_host(tmp_path), samples := np.concatenate(parts))
     assert {"gap", "recovering"} <= {reason for each in agree(output, recognizer, samples) for reason in each.reasons}
+
+
+def test_the_input_check_keeps_time_when_every_push_gives_a_decision(tmp_path):
+    model = edited(GOLDEN / "models" / "mlp" / "model.onnx", tmp_path / "model.onnx", hop=1)
+    recognizer = Recognizer(model)
+    samples = samples_of(GOLDEN / "walk.csv", recognizer)
+    samples[400:700, 0] = samples[400, 0]
+    export_c(model, tmp_path)
+    output = push(tmp_path, build_host(tmp_path), samples)
+    agree(output, recognizer, samples)
+    assert "stale" in output.statuses
 
 
 def test_a_padded_network_at_a_low_rate(trained, csv_root, tmp_path):

@@ -32,7 +32,6 @@ class CNetwork(NamedTuple):
     """The parts of the network's function, which reads `window` and `history` and writes the outputs."""
 
     tables: list[str]
-    pointers: list[str]
     statements: list[Statement]
     calls: set[str]  # the functions that it needs
     work_floats: int
@@ -98,12 +97,14 @@ def _outputs(values: GraphValues, circular: Sequence[bool]) -> Mapping[str, Plac
 def _gathered(program: Program, history: History) -> CNetwork:
     used = {n: program.arrays[n] for n in sorted({array for each in program.statements for array in each.arrays})}
     offsets = place_temporaries(program)
-    pointers = [history.pointers[n] for n in used if n in history.pointers]
-    pointers += [f"float *{used[n].name} = work + {offsets[n]};" for n in used if n in offsets]
+    undeclared = history.pointers | {n: f"float *{used[n].name} = work + {offset};" for n, offset in offsets.items()}
+    statements = []
+    for each in program.statements:
+        pointers = [undeclared.pop(n) for n in sorted(each.arrays) if n in undeclared]
+        statements.append(each._replace(code="\n".join([*pointers, each.code])))
     return CNetwork(
         tables=[c_table(each.values, each.kind, each.name) for each in used.values() if each.values is not None],
-        pointers=pointers,
-        statements=program.statements,
+        statements=statements,
         calls={name for each in program.statements for name in re.findall(r"(\w+)\(", each.code)},
         work_floats=max((offset + used[n].size for n, offset in offsets.items()), default=1),
         rounded_inputs=math.ceil(program.widest_input / 4) * 4 * program.int8,
