@@ -4,7 +4,7 @@
  *     static controller control;
  *     with each sample:      if (locomode_push(sample, &decision)) controller_take(&control, &decision);
  *     with each motor cycle: controller_update(&control, CYCLE_S);
- *                            torque = the sum of control.weights[mode] * that mode's torque;
+ *                            torque = the sum of control.weights[mode] * that mode's torque, as in assistance.h;
  *
  * The motor cycle keeps the time, so the watchdog works when the sensors' task has died. If one task can interrupt
  * the other, guard both calls. */

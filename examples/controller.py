@@ -4,6 +4,7 @@
     python examples/controller.py 5006
 
 `controller.h` is the same in C. Copy either, and put your motors where `main` prints. Neither has driven a device.
+`assistance.py` turns the weights and the gait phase into torque.
 """
 
 from __future__ import annotations

@@ -24,7 +24,7 @@ from locomode_deploy.inference.spec import FilterSettings, ModelSpec
 
 __all__ = ["ModeDataModule", "ModeModule"]
 
-_NOT_READ = ("trainer", "precision", "out", "init", "overwrite")
+_NOT_READ = ("trainer", "precision", "out", "init", "self_label", "overwrite")
 
 
 class ModeDataModule(lightning.LightningDataModule):

@@ -60,6 +60,16 @@ def trained(csv_root, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def estimating(tmp_path_factory):
+    """The folder of a brief `tcn` with both phases and the slope, on simulated SIM01's hips and thigh. Read only."""
+    out = tmp_path_factory.mktemp("estimating")
+    data = {"people": 1, "trials": 4, "seconds": 15}
+    settings = "estimates=[phase_l,slope,phase_r]", "sensors.use=[hip_l,hip_r,thigh_r]", "decision.filter=false"
+    locomode.train("data=simulated", "model=tcn", "model.steps=150", *settings, data=data, out=out)
+    return out
+
+
+@pytest.fixture(scope="session")
 def isolated():
     """A Python command whose processes see only loopback, and all end with it."""
     command = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]

@@ -21,9 +21,10 @@ model:
   balance: 0 # weigh each mode by its frequency to the power of minus this; 1 makes all count alike, but adds delay
   switch_at: 0.25 # how far through a labelled transition the new mode becomes the target; later adds delay
   warmup_s: 0.4 # decisions are degraded for this long after a start or a long gap
-  adapt_steps: 200 # with init=RUN_DIR
-  adapt_lr: 0.0003
-  adapt_share: 0.55 # how far the weights go from the earlier model to the adapted one
+  adapt_steps: 400 # with init=RUN_DIR
+  adapt_lr: 0.002
+  adapt_share: 0.8 # how far the weights go from the earlier model to the adapted one; less with under 2 minutes
+  adapt_lead_s: 0.25 # how much sooner than its label each change is asked for
 
 window:
   max_gap_ms: 250

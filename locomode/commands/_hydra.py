@@ -14,6 +14,7 @@ _COMMON = """
   model={models}
   split={splits}
   experiment={experiments}       task={tasks}
+  estimates=[phase_l,phase_r,slope]   phase_from=hip|-hip|shank
   window.ms=50  window.overlap=0.5    seed=0          out=DIR
 
 Hydra's flags work too: --cfg job lists every key, --multirun tries comma-separated values in turn,
@@ -77,6 +78,8 @@ def _without_completion_help() -> Iterator[None]:
 
 def describe(measures: dict[str, Any]) -> str:
     """The main measures as one line, such as `accuracy 0.950, balanced 0.941`. Those not measured are left out."""
+    from locomode.reports.scales import error_scales
+
     formats = {
         "accuracy": "accuracy {:.3f}",
         "balanced_accuracy": "balanced {:.3f}",
@@ -86,7 +89,8 @@ def describe(measures: dict[str, Any]) -> str:
         "ok_share": "{:.1%} ok",
         "wrong_and_ok": "{:.1%} wrong and ok",
     }
-    return ", ".join(text.format(measures[key]) for key, text in formats.items() if measures.get(key) is not None)
+    parts = [text.format(measures[key]) for key, text in formats.items() if measures.get(key) is not None]
+    return ", ".join(parts + [f"{each.name} {each.text(measures[each.key])}" for each in error_scales(measures)])
 
 
 def run_study(command: str, usage: str, arguments: list[str]) -> int:
@@ -102,13 +106,22 @@ def run_study(command: str, usage: str, arguments: list[str]) -> int:
 
             print(estimate_in_words(summary))  # type: ignore[arg-type]
             return
-        ranked = sorted(summary["configurations"], key=lambda each: (bool(each["variant"]), -each["compared_accuracy"]))
+        from locomode.reports.scales import Scale
+
+        scale = Scale.of(summary["ranked_by"])
+        ranked = sorted(scale.best_first(summary["configurations"]), key=lambda each: bool(each["variant"]))
+
+        def shown(score: float | None) -> str:
+            return "nothing" if score is None else f"{score:.3f}" if scale.sign > 0 else scale.text(score)
+
         for each in summary["placement"]["chosen"] if "placement" in summary else ():
-            again = "nothing" if each["reserved"] is None else f"{each['reserved']:.3f}"
-            scores = f"{summary['placement']['measure']} {each['search']:.3f} in the search, {again} on reserved data"
+            again = shown(each["reserved"])
+            scores = (
+                f"{summary['placement']['measure']} {shown(each['search'])} in the search, {again} on reserved data"
+            )
             print(f"best {each['count']}, {'+'.join(each['sensors'])}: {scores}")
         for each in () if "placement" in summary else ranked[:10]:
-            shared = f"; {each['compared_accuracy']:.3f} on those that all share" * bool(summary["not_compared"])
+            shared = f"; {shown(each['compared_score'])} on those that all share" * bool(summary["not_compared"])
             print(f"{each['name']}: {describe(each['mean'])} (mean of {len(each['subjects'])} subjects{shared})")
         origin = "simulated data, " if summary["simulated"] else ""
         print(f"{origin}split={summary['split']['name']}; wrote results.csv, summary.json and report.html in {out}")

@@ -4,7 +4,7 @@ from locomode.commands import _recording
 from locomode_deploy.cli.arguments import Parser, add_filter_flags, filter_overrides
 from locomode_deploy.errors import LocomodeError
 
-SUMMARY = "label a recording, as the live loop would"
+SUMMARY = "decide on a recording, as the live loop would"
 
 
 def main(arguments: list[str]) -> None:
@@ -16,7 +16,8 @@ def main(arguments: list[str]) -> None:
     add_filter_flags(parser)
     flags = parser.parse_args(arguments)
 
-    from locomode.jobs.predict import predict, require_not_a_recording, write_decisions
+    from locomode.jobs.predict import require_not_a_recording, write_decisions
+    from locomode.labelling.decisions import predict
     from locomode_deploy import Recognizer
 
     recognizer = Recognizer(flags.model, **filter_overrides(flags))

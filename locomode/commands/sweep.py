@@ -12,6 +12,7 @@ Writes results.csv, summary.json and report.html. Run the same command again to 
                                       sweep.search=greedy  sweep.always=[trunk]  sweep.never=[head]
   sweep.sensors=[[hip_l,hip_r],[exo]] sweep.velocity=[false,true]   sweep.models=[mlp,lstm]
   sweep.window_ms=[50,200]            sweep.rate_hz=[50,200]
+  rank_by=slope                       rank by an estimate's error in place of accuracy
   rounds=20                           executor=local|ray|slurm
   dry_run=true                        count the trainings and estimate their time"""
 

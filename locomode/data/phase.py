@@ -84,6 +84,15 @@ def derive_phase(recording: Recording, source: str, required: bool = True) -> De
     return DerivedPhase(phase, "-" * (sign < 0) + column, event, signal, strides, doubt)
 
 
+def has_source(recording: Recording, source: str) -> bool:
+    """Whether the recording has this column, or this sensor's angle or gyroscope."""
+    name = source.removeprefix("-")
+    return any(
+        each == name or each.startswith((f"{name}_angle", f"{name}_gyro_"))
+        for each in (*recording.channels, *recording.estimates)
+    )
+
+
 def _column(recording: Recording, name: str, required: bool) -> Array:
     if name in recording.estimates:
         return recording.estimates[name].astype(np.float64)

@@ -4,6 +4,7 @@ import importlib
 import inspect
 import logging
 import pkgutil
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Unpack
 
@@ -12,8 +13,10 @@ import pandas as pd
 import locomode.data.formats as formats
 from locomode.data.csv_settings import CsvSettings
 from locomode.data.dataset import FileDataset
+from locomode.data.estimates import EVERY_COLUMN
 from locomode.data.formats.recording_csv import CsvDataset
 from locomode.data.importing.importer import TrialFiles, import_trial
+from locomode.data.importing.one_trial import trial_at
 from locomode.data.importing.settings import ReadSettings
 from locomode.data.names import printable
 from locomode.data.recording import Recording
@@ -75,6 +78,22 @@ def read_recording(path: str | Path | pd.DataFrame, **csv_settings: Unpack[CsvSe
         if warning.serious:
             logging.getLogger(__name__).warning("%s: %s", path, printable(warning.detail))
     return recording
+
+
+def read_whole(path: Path, settings: CsvSettings, also: Sequence[str] = ()) -> tuple[Recording, list[str]]:
+    """Read a trial that is to be written again, with every column of numbers, and say which others are left out.
+
+    `also` names further columns of a device's file.
+    """
+    asked, settings = settings.get("estimates") or [], settings.copy()
+    settings["estimates"] = [*([asked] if isinstance(asked, str) else asked), *also, EVERY_COLUMN]
+    if _known_reader(path) is not CsvDataset:
+        return read_recording(path, **settings), []
+    own = ReadSettings(**settings)
+    imported = import_trial(trial_at(path, own), own)
+    cells = [plan.cells[at] for plan in imported.plans for at in sorted(plan.left_out) if plan.cells[at]]
+    notes = [f"warning: {warning.detail}" for warning in imported.recording.warnings if warning.serious]
+    return imported.recording, notes + [f"left out: {', '.join(cells[:20])}"] * bool(cells)
 
 
 def read_logger_file(path: Path, device: str, settings: CsvSettings) -> tuple[Recording, list[str]]:

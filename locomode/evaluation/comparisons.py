@@ -1,53 +1,63 @@
 """What a study's configurations say against each other."""
 
-import numpy as np
 import pandas as pd
 
 from locomode.evaluation.published import beside_published
+from locomode.evaluation.results import mean_of, values_of
 from locomode.evaluation.statistics import compare
-from locomode.reports.summary_format import Entry, FactorTest, Ranking, StudyEntry, measured
+from locomode.reports.scales import Scale, error_scales
+from locomode.reports.summary_format import Entry, FactorTest, Measures, Ranking, StudyEntry
+from locomode_deploy.errors import LocomodeError
 
 _WITHIN = 0.01
+_ERROR_WITHIN = 0.1  # of the least error
 
 
-def accuracy(entry: Entry) -> float:
-    """A configuration's mean accuracy over the subjects that it shares with those that it is ranked against."""
-    return entry["compared_accuracy"]
-
-
-def rank(entries: list[Entry], published: str | None) -> Ranking:
+def rank(entries: list[Entry], published: str | None, measure: str | None = None) -> Ranking:
     """The best of the entries and the tests between them, without timelines. `published` names the data set.
 
-    Only entries of one split and task are ranked, and on the subjects that they all have.
+    Only entries of one split and task are ranked, and on the subjects that they all have. Without a `measure`, they
+    go by accuracy or, if none has one, by the first estimate's error.
     """
+    scale = Scale.of(measure or usual_measure([each["mean"] for each in entries]))
+    if not values_of([each["mean"] for each in entries], scale.key):
+        raise LocomodeError(f"the held-out data gives no {scale.name}; set rank_by to something that it has")
     variant = min((each["variant"] for each in entries), key=bool)
     rivals = [each for each in entries if each["variant"] == variant]
     shared = [name for name in rivals[0]["subjects"] if all(name in each["subjects"] for each in rivals)]
     for each in entries:
         own = [each["subjects"][name] for name in shared if name in each["subjects"]] or each["subjects"].values()
-        each["compared_accuracy"] = float(np.mean([measured(measures, "accuracy") for measures in own]))
-    best = max(rivals, key=accuracy)
+        means = mean_of(list(own))
+        each["compared_accuracy"], each["compared_score"] = means["accuracy"], means.get(scale.key)
+    best = max(rivals, key=scale.merit)
     return {
+        "ranked_by": scale.key,
         "best": best["name"],
         "mean": best["mean"],
         "sd": best["sd"],
-        "smallest_near_best": smallest_near_best(rivals)["name"],
+        "smallest_near_best": smallest_near_best(rivals, scale)["name"],
         "compared_on": shared,
         "not_compared": sorted({name for each in rivals for name in each["subjects"]} - set(shared)),
         "configurations": entries,
-        "studies": studies(entries),
-        "published": beside_published(entries, published),
+        "studies": studies(entries, scale),
+        "published": beside_published([each for each in entries if each["compared_accuracy"] is not None], published),
     }
 
 
-def smallest_near_best(entries: list[Entry]) -> Entry:
-    """The configuration with the fewest sensors, then channels, among those within one point of the best."""
-    floor = max(map(accuracy, entries)) - _WITHIN
-    near = [each for each in entries if accuracy(each) >= floor]
-    return min(near, key=lambda each: (len(each["sensors"]), len(each["channels"]), -accuracy(each)))
+def usual_measure(rows: list[Measures]) -> str:
+    """`accuracy`, unless no row has one: then the first estimate's error."""
+    return next(iter(error_scales(rows[0]))).key if not values_of(rows, "accuracy") else "accuracy"
 
 
-def studies(entries: list[Entry]) -> list[StudyEntry]:
+def smallest_near_best(entries: list[Entry], scale: Scale) -> Entry:
+    """The one with the fewest sensors, then channels, within one point of the best accuracy or a tenth of its error."""
+    best = max(map(scale.merit, entries))
+    floor = best - _WITHIN if scale.sign > 0 else best * (1 + _ERROR_WITHIN)
+    near = [each for each in entries if scale.merit(each) >= floor]
+    return min(near, key=lambda each: (len(each["sensors"]), len(each["channels"]), -scale.merit(each)))
+
+
+def studies(entries: list[Entry], scale: Scale) -> list[StudyEntry]:
     """The best configuration and the statistical tests of each study."""
     found: list[StudyEntry] = []
     for title in dict.fromkeys(title for each in entries for title in each["studies"]):
@@ -56,19 +66,21 @@ def studies(entries: list[Entry]) -> list[StudyEntry]:
         found.append(
             {
                 "title": title,
-                "best": max(rivals, key=accuracy)["name"],
-                "smallest_near_best": smallest_near_best(rivals)["name"],
-                "tests": _tests(members, title),
-                "further_tests": _further_tests(members, title),
+                "best": max(rivals, key=scale.merit)["name"],
+                "smallest_near_best": smallest_near_best(rivals, scale)["name"],
+                "tests": _tests(members, title, scale.key),
+                "further_tests": _further_tests(members, title, scale.key),
             }
         )
     return found
 
 
-def _tests(members: list[Entry], title: str) -> list[FactorTest]:
-    """One test for each factor that varies, on each subject's accuracy averaged over the other factors."""
+def _tests(members: list[Entry], title: str, measure: str) -> list[FactorTest]:
+    """One test for each factor that varies, on each subject's measure averaged over the other factors."""
     levels = pd.DataFrame([each["studies"][title] for each in members]).fillna("")
-    scores = pd.DataFrame([{name: own["accuracy"] for name, own in each["subjects"].items()} for each in members])
+    scores = pd.DataFrame(
+        [{name: own.get(measure) for name, own in each["subjects"].items()} for each in members], dtype=float
+    )
     scores = scores.dropna(axis="columns")
     tests: list[FactorTest] = []
     for factor in levels.columns[levels.nunique() > 1]:
@@ -83,16 +95,16 @@ def _tests(members: list[Entry], title: str) -> list[FactorTest]:
     return tests
 
 
-def _further_tests(members: list[Entry], title: str) -> list[FactorTest]:
+def _further_tests(members: list[Entry], title: str, measure: str) -> list[FactorTest]:
     """Each model's own tests, if there are several models, and for each model the placement of equally many sensors."""
     models = dict.fromkeys(each["model"] for each in members)
     tests: list[FactorTest] = []
     for model in models:
         own = [each for each in members if each["model"] == model]
-        tests += [{**test, "model": model} for test in _tests(own, title) if len(models) > 1]
+        tests += [{**test, "model": model} for test in _tests(own, title, measure) if len(models) > 1]
         sizes = sorted({len(each["sensors"]) for each in own})
         for size in sizes if len(sizes) > 1 and len({each["studies"][title]["group"] for each in own}) == 1 else ():
-            alike = _tests([each for each in own if len(each["sensors"]) == size], title)
+            alike = _tests([each for each in own if len(each["sensors"]) == size], title, measure)
             factor = f"placement of {size} sensor(s)"
             tests += [{**test, "factor": factor, "model": model} for test in alike if test["factor"] == "sensors"]
     return tests

@@ -29,7 +29,8 @@ def merge(jobs: Sequence[tuple[Sequence[str], Summary]]) -> Summary:
             entries.append({**entry, "name": name, "variant": "", "studies": {_TITLE: levels | own}})
             owners[name] = summary
     summaries = [summary for _, summary in jobs]
-    ranking = rank(entries, None)
+    measures = {each["ranked_by"] for each in summaries}
+    ranking = rank(entries, None, measures.pop() if len(measures) == 1 else None)
     best = owners[ranking["best"]]
     splits = {each["split"]["name"]: each["split"]["description"] for each in summaries}
     hashes = dict.fromkeys(each["data_hash"] for each in summaries)
@@ -41,6 +42,7 @@ def merge(jobs: Sequence[tuple[Sequence[str], Summary]]) -> Summary:
         "rounds": max(each["rounds"] for each in summaries),
         "failures": [failure for each in summaries for failure in each["failures"]],
         "skipped_trials": list(dict.fromkeys(name for each in summaries for name in each["skipped_trials"])),
+        "suggested_trials": list(dict.fromkeys(name for each in summaries for name in each["suggested_trials"])),
         "data_faults": {subject: line for each in summaries for subject, line in each["data_faults"].items()},
         "data_hash": best["data_hash"] if len(hashes) == 1 else hashlib.sha256("".join(hashes).encode()).hexdigest(),
         "jobs": [" ".join(varied) for varied, _ in jobs],

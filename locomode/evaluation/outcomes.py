@@ -19,6 +19,7 @@ class RoundResult(Assessment):
     threshold: float
     test_trials: list[str] | None  # None where the split takes windows
     personalisation: list[Measures] = field(default_factory=list)
+    self_labelled: list[Measures] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class UnitResult:
     spec: str  # its last model's metadata
     faults: dict[str, str]  # a line on each subject whose recordings have serious faults
     skipped: list[str]  # trials without one whole window
+    suggested: list[str] = field(default_factory=list)  # trials with a model's labels
 
     def to_json(self) -> dict[str, Any]:
         """Plain data for `from_json`."""
@@ -38,7 +40,7 @@ class UnitResult:
     def from_json(cls, stored: dict[str, Any]) -> "UnitResult":
         """Raises `KeyError` or `TypeError` if the data has another shape."""
         rounds = [RoundResult(**one) for one in stored["rounds"]]
-        return cls(rounds, stored["spec"], stored["faults"], stored["skipped"])
+        return cls(rounds, stored["spec"], stored["faults"], stored["skipped"], stored.get("suggested", []))
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ import numpy as np
 
 from locomode.data.labels import modes_in
 from locomode.reports.summary_format import Measures
-from locomode.scoring.decisions import Scorer
+from locomode.scoring.decisions import assess
 from locomode.training.learner import Round
 from locomode.training.recipe import Recipe, Trained
+from locomode.training.self_teaching import TooUnsure
 from locomode.windows.window_set import CutTrial, Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
 
@@ -21,9 +22,10 @@ def learning_curve(
     wearer: Mask,
     counts: Sequence[int],
     seed: int,
+    self_label: bool = False,
 ) -> list[Measures]:
     """The measures after adapting on none, and on each count, of a wearer's trials, all scored on the same other
-    trials. The model is adapted on the labels of `taught`, and scored on those of `windows`.
+    trials. The model is adapted on the labels of `taught`, or on its own, and scored on those of `windows`.
     """
     trials = _most_varied_first(windows.trials_in(wearer & windows.pure), seed)
     if len(trials) <= max(counts):
@@ -32,8 +34,12 @@ def learning_curve(
     points: list[Measures] = []
     for count in sorted({0, *counts}):
         own = windows.mask(trials[:count])
-        adapted = recipe.adapt(trained, taught, Round(own, seed)) if count else trained
-        measures = Scorer(adapted.classifier, windows, test).score(adapted.filter, whole_trials=True).measures
+        try:
+            adapted = recipe.adapt(trained, taught, Round(own, seed), self_label) if count else trained
+        except TooUnsure:  # `train` refuses, so the wearer keeps the model that they have
+            adapted = trained
+        spec = recipe.model_spec(adapted, simulated=False)
+        measures = assess(adapted.classifier, spec, windows, test, True, detail=False, checked=False).measures
         points.append({"trials": count, "minutes": float(own.sum() * windows.spec.hop_s / 60), **measures})
     return points
 

@@ -13,9 +13,11 @@ from locomode.evaluation.grid import MAX_SUBSET_SENSORS, UNTITLED, Axes, Grid, P
 from locomode.evaluation.results import ConfigurationResult
 from locomode.evaluation.study import Design, Findings, Study
 from locomode.evaluation.units import Unit
-from locomode.reports.summary_format import ChosenSet, PlacementEntry, Worth, measured
+from locomode.reports.scales import Scale
+from locomode.reports.summary_format import ChosenSet, PlacementEntry, Worth
 from locomode.windows.sensors import Selection
 from locomode.windows.splits import TrialKey, derive_seed, draw_trials
+from locomode.windows.tasks import relabelled
 from locomode_deploy.channels import sensors_of
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_between
@@ -73,6 +75,8 @@ class Placement(Design):
         require_between("sweep.reserve_share", self.reserve_share, 0.01, 0.9)
 
     def preview(self, study: Study) -> list[Unit]:
+        if self.measure and study.settings.rank_by:
+            raise LocomodeError("sweep.measure and rank_by both say what ranks the sets; leave one out")
         self._find_candidates(study)
         study.inventory.check([self._all_channels])
         self._reserve(study)
@@ -82,7 +86,9 @@ class Placement(Design):
         return self._plan(study, scores) + self._plan(study, _best_of_each_size(scores), again=True)
 
     def conduct(self, study: Study, previewed: list[Unit]) -> Findings:
-        measure = self.measure or ("balanced_accuracy" if study.settings.training.learner.balance else "accuracy")
+        usual = "balanced_accuracy" if study.settings.training.learner.balance else "accuracy"
+        measure = self.measure or study.settings.rank_by or usual
+        sign = Scale.of(measure).sign  # within the search, more is always better
         results: dict[Subset, ConfigurationResult] = {}
         scores: Scores = {}
         while subsets := self._next(scores):
@@ -93,7 +99,7 @@ class Placement(Design):
             by_subject = {subset: _by_subject(result, measure) for subset, result in results.items()}
             shared = set.intersection(*map(set, by_subject.values()))  # a set may have failed on someone
             scores = {
-                subset: fmean(own[name] for name in own if name in (shared or own))
+                subset: fmean(sign * own[name] for name in own if name in (shared or own))
                 for subset, own in by_subject.items()
             }
         best = _best_of_each_size(scores)
@@ -104,7 +110,7 @@ class Placement(Design):
                 "sensors": sensors_of(self._channels(subset)),
                 "configuration": results[subset].configuration.name,
                 "among": sum(len(other) == len(subset) for other in scores),
-                "search": scores[subset],
+                "search": sign * scores[subset],
                 "reserved": fmean(again[subset].values()) if subset in again else None,
                 "reserved_by_subject": again.get(subset, {}),
             }
@@ -116,8 +122,8 @@ class Placement(Design):
             "measure": measure,
             "always": always,
             "chosen": chosen,
-            "scores": [[len(subset) + len(always), score] for subset, score in scores.items()],
-            "worth": {name: worth(name, sensors_of(sorted(own)), scores) for name, own in self._parts.items()},
+            "scores": [[len(subset) + len(always), sign * score] for subset, score in scores.items()],
+            "worth": {name: worth(name, sensors_of(sorted(own)), scores, sign) for name, own in self._parts.items()},
             "reserved": {"subjects": self._reserved_subjects, "trials": list(map("/".join, self._reserved_trials))},
         }
         return Findings(list(results.values()), about)
@@ -150,7 +156,7 @@ class Placement(Design):
             return
         task = study.settings.training.task
         for subject in subjects:
-            recordings = (task.relabel(dataset.load(trial)) for trial in dataset.trials(subject))
+            recordings = relabelled(list(map(dataset.load, dataset.trials(subject))), task)
             modes = {(subject, each.trial): modes_in(label_spans(each)) for each in recordings}
             try:
                 self._reserved_trials += tuple(sorted(draw_trials(modes, self.reserve_share, seed)))
@@ -186,7 +192,14 @@ class Placement(Design):
 
 
 def _by_subject(result: ConfigurationResult, measure: str) -> dict[str, float]:
-    return {subject: measured(own, measure) for subject, own in result.subject_means().items()}
+    found = {
+        subject: value for subject, own in result.subject_means().items() if (value := own.get(measure)) is not None
+    }
+    if not found:
+        raise LocomodeError(
+            f"the held-out data gives no {Scale.of(measure).name}; set rank_by to an estimate that it has"
+        )
+    return found
 
 
 def _best_of_each_size(scores: Scores) -> list[Subset]:
@@ -194,11 +207,12 @@ def _best_of_each_size(scores: Scores) -> list[Subset]:
     return [max((subset for subset in scores if len(subset) == size), key=scores.__getitem__) for size in sizes]
 
 
-def worth(name: str, sensors: list[str], scores: Scores) -> Worth:
+def worth(name: str, sensors: list[str], scores: Scores, sign: int = 1) -> Worth:
     """A candidate's score alone, and what it adds to a set: averaged over the sets of each size, then the sizes."""
     gains: dict[int, list[float]] = {}
     for subset, score in scores.items():
         if name not in subset and subset | {name} in scores:
             gains.setdefault(len(subset), []).append(scores[subset | {name}] - score)
     gain = fmean(map(fmean, gains.values())) if gains else None
-    return {"sensors": sensors, "alone": scores.get(frozenset({name})), "gain": gain}
+    alone = scores.get(frozenset({name}))
+    return {"sensors": sensors, "alone": alone and sign * alone, "gain": gain}

@@ -55,6 +55,7 @@ class StudySettings:
     rounds: int
     latency_calls: int
     options: RoundOptions
+    rank_by: str | None = None  # the key of a measure
 
     def __post_init__(self) -> None:
         require_between("rounds", self.rounds, 1, MAX_ROUNDS, int)

@@ -11,11 +11,12 @@ from locomode.evaluation import comparisons
 from locomode.evaluation.outcomes import RoundResult
 from locomode.evaluation.results import ConfigurationResult, mean_of, values_of
 from locomode.evaluation.statistics import confidence_interval
-from locomode.reports.summary_format import Entry, Latency, Measures, ModelColumns, Ranking, measured
+from locomode.reports.scales import ERROR
+from locomode.reports.summary_format import Entry, EstimateTrace, Latency, Measures, ModelColumns, Ranking, measured
 from locomode.scoring.decisions import Delays, transition_table
 from locomode_deploy.channels import sensors_of
 
-# Every other measure is a share.
+# Every other measure is an error or a share.
 _RANGES = {
     "median_delay_ms": (-1000, 1500),
     "false_switches_per_min": (0, math.inf),
@@ -50,15 +51,30 @@ def table(results: Sequence[ConfigurationResult], simulated: bool) -> tuple[list
     return header, ([row.get(key) for key in header] for row in rows)
 
 
-def rank(results: Sequence[ConfigurationResult], latencies: Mapping[str, Latency], published: str | None) -> Ranking:
+def rank(
+    results: Sequence[ConfigurationResult], latencies: Mapping[str, Latency], published: str | None, measure: str | None
+) -> Ranking:
     """Each configuration's entry, the best of them, and the tests between them. `published` names the data set."""
-    ranking = comparisons.rank([_entry(each, latencies.get(each.configuration.name)) for each in results], published)
+    ranking = comparisons.rank(
+        [_entry(each, latencies.get(each.configuration.name)) for each in results], published, measure
+    )
     best = next(each for each in results if each.configuration.name == ranking["best"])
     rounds = [one for own in best.subjects.values() for one in own]
     worst = [one.worst_trial for one in rounds if one.worst_trial]
     ranking["timelines"] = [one.timeline for one in rounds if one.timeline]
     ranking["worst_trial"] = min(worst, key=lambda each: each["accuracy"], default=None)
+    if traces := _typical_traces(rounds):
+        ranking["traces"] = traces
     return ranking
+
+
+def _typical_traces(rounds: Sequence[RoundResult]) -> list[EstimateTrace]:
+    """For each estimate, the trace of the subject with the median error."""
+    by_name: dict[str, list[tuple[float, EstimateTrace]]] = {}
+    for one in rounds:
+        for trace in one.traces:
+            by_name.setdefault(trace["name"], []).append((measured(one.measures, ERROR + trace["name"]), trace))
+    return [sorted(own, key=lambda pair: pair[0])[len(own) // 2][1] for own in by_name.values()]
 
 
 def _model_columns(result: ConfigurationResult) -> ModelColumns:
@@ -74,7 +90,7 @@ def _model_columns(result: ConfigurationResult) -> ModelColumns:
 def _entry(result: ConfigurationResult, latency: Latency | None) -> Entry:
     channels, subjects = result.configuration.recipe.channels, result.subject_means()
     every = [one for rounds in result.subjects.values() for one in rounds]
-    best_rounds = [max(own, key=lambda one: measured(one.measures, "accuracy")) for own in result.subjects.values()]
+    best_rounds = [max(own, key=lambda one: one.measures["accuracy"] or 0) for own in result.subjects.values()]
     modes = in_mode_order({mode for one in every for mode in one.modes})
     delays: Delays = {}
     for one in every:
@@ -82,6 +98,7 @@ def _entry(result: ConfigurationResult, latency: Latency | None) -> Entry:
             delays.setdefault(kind, []).extend(found)
     mean = mean_of(list(subjects.values()))
     adapted = {name: _mean_curve(one.personalisation for one in own) for name, own in result.subjects.items()}
+    alone = {name: _mean_curve(one.self_labelled for one in own) for name, own in result.subjects.items()}
     return {
         "name": result.configuration.name,
         **_model_columns(result),
@@ -93,11 +110,10 @@ def _entry(result: ConfigurationResult, latency: Latency | None) -> Entry:
         "variant": result.configuration.recipe.variant,
         "model_settings": json.loads(result.configuration.recipe.model_identity),
         "mean": mean,
-        "compared_accuracy": measured(mean, "accuracy"),
+        "compared_accuracy": None,
+        "compared_score": None,
         "sd": {key: _deviation(values_of(subjects.values(), key)) for key in mean},
-        "ci95": {
-            key: confidence_interval(values_of(subjects.values(), key), *_RANGES.get(key, (0, 1))) for key in mean
-        },
+        "ci95": {key: confidence_interval(values_of(subjects.values(), key), *_range_of(key)) for key in mean},
         "subjects": {name: {**own, "rounds": len(result.subjects[name])} for name, own in subjects.items()},
         "modes": modes,
         "confusion": _confusion(every, modes),
@@ -106,8 +122,13 @@ def _entry(result: ConfigurationResult, latency: Latency | None) -> Entry:
         "transitions": transition_table(delays),
         "trade_off": _mean_curve(_mean_curve(one.trade_off for one in own) for own in result.subjects.values()),
         "personalisation": {name: curve for name, curve in adapted.items() if curve},
+        "self_labelled": {name: curve for name, curve in alone.items() if curve},
         "latency_us": latency,
     }
+
+
+def _range_of(key: str) -> tuple[float, float]:
+    return (0, math.inf) if key.startswith(ERROR) else _RANGES.get(key, (0, 1))
 
 
 def _deviation(values: list[float]) -> float | None:

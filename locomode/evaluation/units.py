@@ -4,7 +4,7 @@ import hashlib
 import json
 import traceback
 from dataclasses import asdict, dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -137,7 +137,7 @@ def _run(unit: Unit) -> UnitResult:
         detail, trained = checked and number == 0, recipe.with_inputs(trained, windows, one) if checked else trained
         spec = recipe.model_spec(trained, simulated=False)
         for subject, test in _by_subject(unit, windows, held_out).items():
-            curve = learning_curve(recipe, trained, taught, windows, test, counts, one.seed) if counts else []
+            curve = partial(learning_curve, recipe, trained, taught, windows, test, counts, one.seed)
             scored = test & windows.pure if unit.options.steady_windows_only else test
             result = RoundResult(
                 **vars(assess(trained.classifier, spec, windows, scored, whole_trials, detail, checked)),
@@ -148,17 +148,18 @@ def _run(unit: Unit) -> UnitResult:
                 steadiness=trained.filter.steadiness,
                 threshold=trained.filter.threshold,
                 test_trials=[trial.name for trial in windows.trials_in(test)] if whole_trials else None,
-                personalisation=curve,
+                personalisation=curve() if counts else [],
+                self_labelled=curve(self_label=True) if counts and len(windows.modes) > 1 else [],
             )
             results.append(result)
     faults = _faults(unit.data, unit.fingerprints, unit.scored)
-    return UnitResult(results, replace(spec, inputs=None).to_json(), faults, windows.skipped)
+    return UnitResult(results, replace(spec, inputs=None).to_json(), faults, windows.skipped, windows.suggested_trials)
 
 
 def _by_subject(unit: Unit, windows: WindowSet, test: Mask) -> dict[str, Mask]:
     """The test windows of each scored subject. In a pool, a round may hold nothing of some."""
     own = {name: test & windows.mask([t for t in windows.trials if t.subject == name]) for name in unit.scored}
-    scorable = windows.decides & (windows.mode != NO_MODE)
+    scorable = windows.decides & (windows.mode != NO_MODE) & ~windows.suggested
     return {name: mask for name, mask in own.items() if (mask & scorable).any()} or own
 
 

@@ -27,7 +27,7 @@ from locomode.support.config import Config, build
 from locomode.support.output_folder import exclusive, versions
 from locomode.support.spreadsheet import write_csv
 from locomode.support.user_code import code_digest, targets_in
-from locomode.windows.window_set import warn_of_skipped
+from locomode.windows.window_set import warn_of_skipped, warn_of_suggestions
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.files import write_text
 from locomode_deploy.limits import require_flag
@@ -162,9 +162,10 @@ def _summary(
         "split": {"name": split.name, "description": description},
         "rounds": study.settings.rounds,
         # Latency is measured only now, when the machine is quiet.
-        **rank(results, latencies(results, latency_calls), dataset.published),
+        **rank(results, latencies(results, latency_calls), dataset.published, study.settings.rank_by),
         "failures": failures(done, study.outcomes),
         "skipped_trials": list(dict.fromkeys(name for each in succeeded for name in each.skipped)),
+        "suggested_trials": list(dict.fromkeys(name for each in succeeded for name in each.suggested)),
         "data_faults": {subject: line for each in succeeded for subject, line in each.faults.items()},
         "config": config,
         "versions": versions() | {"code": code_hash()} | ({"your code": own} if own else {}),
@@ -191,6 +192,7 @@ def _warn(summary: Summary) -> None:
         )
         log.warning(f"not every configuration has {', '.join(summary['not_compared'])}, so they are ranked on {basis}")
     warn_of_skipped(summary["skipped_trials"])
+    warn_of_suggestions(summary["suggested_trials"])
     if summary["data_faults"]:
         (first, line), *others = summary["data_faults"].items()
         log.warning(f"{first}: {line}" + (f". Also affected: {', '.join(dict(others))}" if others else ""))

@@ -4,8 +4,10 @@ import json
 from pathlib import Path
 
 from locomode.data import Dataset
+from locomode.data.names import normalise_name
 from locomode.data.with_estimates import EstimateSettings, with_estimates
 from locomode.evaluation.settings import DataSource, RoundOptions, StudySettings
+from locomode.reports.scales import ERROR
 from locomode.support.config import Blueprint, Config, build
 from locomode.support.config_folder import choices
 from locomode.support.user_code import code_digest, targets_in
@@ -16,6 +18,7 @@ from locomode.training.record import FitRecord
 from locomode.training.setup import Setup, TrainerSettings
 from locomode.training.tuning import DecisionSettings
 from locomode.windows.settings import WindowSettings
+from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_flag
 
 _DEFAULT_TRAINER = {"accelerator": "cpu", "devices": 1, "logger": False}
@@ -91,4 +94,13 @@ def study_settings(config: Config, option: str | None = None) -> StudySettings:
         rounds=config["rounds"],
         latency_calls=config["latency_calls"],
         options=RoundOptions(config["shuffle_labels"], config["personalise"], config["steady_windows_only"]),
+        rank_by=_ranking_measure(config.get("rank_by"), estimates.names),
     )
+
+
+def _ranking_measure(rank_by: object, estimates: tuple[str, ...]) -> str | None:
+    if rank_by in (None, "accuracy"):
+        return None if rank_by is None else "accuracy"
+    if (name := normalise_name(str(rank_by)).removeprefix(ERROR)) not in estimates:
+        raise LocomodeError(f"rank_by must be accuracy or one of estimates ({', '.join(estimates) or 'there is none'})")
+    return ERROR + name

@@ -11,9 +11,10 @@ import numpy as np
 
 from locomode.export.onnx import VERIFIED_WINDOWS, to_onnx, verify
 from locomode.jobs.adapting import as_adapted
+from locomode.jobs.effects import no_effect
 from locomode.jobs.request import Request
 from locomode.jobs.training_data import TrainingData
-from locomode.scoring.decisions import assess, transition_table
+from locomode.scoring.decisions import assess, require_truth, transition_table
 from locomode.support.config import Config
 from locomode.support.output_folder import exclusive, versions
 from locomode.training.checkpoint import CHECKPOINT, Checkpoint
@@ -38,6 +39,10 @@ def train(request: Request) -> Metrics:
     config = request.config()
     out = Path(config["out"])
     _refuse_overwriting(out, config)
+    if require_flag("self_label", config["self_label"]) and not config["init"]:
+        raise no_effect("self_label", "there is no model to make the labels", "add init=RUN_DIR")
+    if config["self_label"] and config["validation_share"]:
+        raise no_effect("validation_share", "self_label has no true labels to validate on")
     earlier = Checkpoint.read(Path(config["init"]).expanduser()) if config["init"] else None
     config = as_adapted(request, config, earlier) if earlier else config
     if (epochs := config["trainer"].get("max_epochs")) and epochs != -1 and "epochs" in config["model"]:
@@ -46,12 +51,15 @@ def train(request: Request) -> Metrics:
     recipe, windows, one, test, simulated, start = TrainingData.read(request, config, record, earlier)
     recipe.learner.check_data(windows, one.training, recipe.setup)
     recipe.learner.check_export(windows, recipe.setup)
+    require_truth(windows, test)
+    if config["self_label"] and windows.labelled[one.training].any():
+        log.warning("with self_label, the recordings' own labels are not trained on; leave it out to use them")
     sample = windows.values[:VERIFIED_WINDOWS]
 
     with exclusive(out), one_thread():
         _refuse_overwriting(out, config)
         if start:
-            trained = recipe.adapt(start, windows, one)
+            trained = recipe.adapt(start, windows, one, config["self_label"])
             config["decision"] |= {key: getattr(trained.filter, key) for key in ("steadiness", "threshold")}
             config["decision"]["forbidden"] = list(trained.filter.forbidden)
         else:
@@ -66,6 +74,8 @@ def train(request: Request) -> Metrics:
             **({"before_adapting": _scores(start, recipe, windows, test)} if start and test.any() else {}),
             "simulated": spec.simulated,
             "model": recipe.label,
+            **({"self_labelled": True} if config["self_label"] else {}),
+            **({"suggested_trials": windows.suggested_trials} if windows.suggested_trials else {}),
             "split": recipe.split.name,
             "modes": list(spec.modes),
             **({"estimates": list(spec.estimates)} if spec.estimates else {}),

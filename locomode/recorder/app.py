@@ -52,7 +52,7 @@ def _explain(_: Request, error: Exception) -> Response:
     return JSONResponse({"detail": detail}, status)
 
 
-def make_app(station: Station, modes: list[str], subject: str, ntp: list[str]) -> FastAPI:
+def make_app(station: Station, modes: list[str], subject: str, ntp: list[str], model: Path | None = None) -> FastAPI:
     """The web app of a station. `modes` are the label buttons, and `ntp` the addresses at which time is served."""
     app = FastAPI(openapi_url=None)
     for kind in (LocomodeError, OSError, RequestValidationError, ClientDisconnect):
@@ -105,7 +105,7 @@ def make_app(station: Station, modes: list[str], subject: str, ntp: list[str]) -
     def marker() -> None:
         station.mark()
 
-    app.include_router(review_routes(station))
+    app.include_router(review_routes(station, model))
     app.include_router(filing_routes(station))
     mimetypes.add_type("text/javascript", ".js")  # Windows' registry may say otherwise, and modules then do not load
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))

@@ -54,9 +54,12 @@ def convert(trial: TrialFolder) -> None:
 def _write_csv(trial: TrialFolder, table: MergedRows, labels: Labels) -> str:
     """Write the CSV and return its hash. Only a file that this wrote earlier is ever replaced."""
     staged = trial.folder / ".staged" / "recording"
-    modes = labels.at(table.trial_time)
+    modes, suggested = labels.at(table.trial_time), labels.suggested_at(table.trial_time)
+    recording = Recording(
+        trial.subject, trial.name, table.time, table.channels, table.values, modes, suggested=suggested
+    )
     try:
-        write_recording(Recording(trial.subject, trial.name, table.time, table.channels, table.values, modes), staged)
+        write_recording(recording, staged)
         summary, digest = trial.summary(), digest_of(staged)
         ours = [*summary.get("sha256", []), digest]
         if os.path.lexists(trial.csv) and digest_of(trial.csv) not in ours:

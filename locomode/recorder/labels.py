@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BaseModel, Field, model_validator
+from pydantic import AfterValidator, BaseModel, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from locomode.data.names import normalise_label
 from locomode.data.recording import TRANSITION
@@ -31,6 +31,11 @@ class EditedSpan(BaseModel):
     start: Seconds
     end: Seconds
     label: Label
+    suggested: bool = False  # by a model, and not yet accepted
+
+    @model_serializer(mode="wrap")
+    def _as_released(self, plain: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in plain(self).items() if key != "suggested" or value}
 
 
 class EditedMarker(BaseModel):
@@ -60,6 +65,11 @@ class Labels(BaseModel):
         for span in self.spans:
             labels[slice(*np.searchsorted(times, [span.start, span.end]))] = span.label
         return labels
+
+    def suggested_at(self, times: NDArray[np.float64]) -> NDArray[np.bool_] | None:
+        """Whether the label at each of these times is a model's; None if no span is."""
+        spans = [span for span in self.spans if span.suggested]
+        return self.model_copy(update={"spans": spans}).at(times) != "" if spans else None
 
 
 def pressed_labels(events: list[tuple[float, dict[str, Any]]], start_s: float, end_s: float) -> Labels:

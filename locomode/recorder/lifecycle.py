@@ -51,7 +51,7 @@ def record(settings: RecorderSettings) -> int:
         station.set_label(label)
         trial = station.start(subject, settings.trial) if settings.start else None
         station.listen()
-        page.serve(make_app(station, modes, subject, ntp))
+        page.serve(make_app(station, modes, subject, ntp, settings.model))
         _greet(station, page, ntp)
         _wait(station, settings.duration_s, signals, unattended=settings.start)
     if settings.start and station.failure:

@@ -1,6 +1,7 @@
 """The routes for trials that have been recorded: their labels, signals and videos."""
 
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from locomode.recorder.shelf import Shelf
 from locomode.recorder.station import Station
 from locomode.recorder.status import status_of
 from locomode.recorder.store import Conflict, NotFound, TrialFolder, write_json
+from locomode.recorder.suggest import suggestions_for
 from locomode_deploy.channels import sensor_of
 
 _BINS = 1000
@@ -47,8 +49,8 @@ def envelopes(trial: TrialFolder, sensor: str, start: float, end: float) -> dict
     }
 
 
-def review_routes(station: Station) -> APIRouter:
-    """The routes under /api/trials."""
+def review_routes(station: Station, model: Path | None) -> APIRouter:
+    """The routes under /api/trials. `model` suggests labels."""
     routes = APIRouter(prefix="/api/trials")
     shelf, lock = Shelf(station), station.store.lock
 
@@ -87,6 +89,10 @@ def review_routes(station: Station) -> APIRouter:
     @routes.get("/{subject}/{name}/signals")
     def signals(trial: Annotated[TrialFolder, found], sensor: str, start: Seconds, end: Seconds) -> JSONResponse:
         return JSONResponse(envelopes(trial, sensor, start, end))
+
+    @routes.post("/{subject}/{name}/suggestions")
+    def suggestions(trial: Annotated[TrialFolder, found]) -> dict[str, Any]:
+        return suggestions_for(trial, model)
 
     @routes.post("/{subject}/{name}/videos")
     def add_video(subject: str, name: str, video: NewVideo, trial_id: TrialId = "") -> dict[str, int]:

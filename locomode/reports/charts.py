@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,14 +10,11 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from locomode.reports.page import figure_style
+from locomode.reports.scales import Scale
 from locomode.reports.summary_format import Entry, measured
 
 MOST_SENSOR_SETS = 16
 _MOST_NAMED = 12
-
-
-def _percent(entry: Entry, statistic: Literal["mean", "sd"] = "mean") -> float:
-    return 100 * (entry[statistic]["accuracy"] or 0)
 
 
 def _grouped_bars(axes: Axes, labels: list[str], series: dict[str, dict[str, tuple[float, float]]]) -> None:
@@ -28,18 +24,17 @@ def _grouped_bars(axes: Axes, labels: list[str], series: dict[str, dict[str, tup
         heights, errors = np.reshape(list(bars.values()), (-1, 2)).T
         axes.bar(at, heights, width, yerr=errors, label=name, error_kw={"lw": 0.8, "capsize": 2})
     axes.set_xticks(range(len(labels)), [textwrap.fill(label.replace("+", " +"), 11) for label in labels])
-    axes.set_ylabel("accuracy (%)")
     axes.grid(axis="y", alpha=0.3)
 
 
 @figure_style()
-def study_bars(entries: list[Entry], title: str) -> Figure:
-    """A bar chart of a study's accuracies by sensor set. Models are the bars, or the panels if something else varies
+def study_bars(entries: list[Entry], title: str, scale: Scale) -> Figure:
+    """A bar chart of a study's scores by sensor set. Models are the bars, or the panels if something else varies
     too.
     """
     levels = [each["studies"][title] for each in entries]
     best_first = [
-        level["sensors"] for _, level in sorted(zip(entries, levels, strict=True), key=lambda p: -_percent(p[0]))
+        level["sensors"] for _, level in sorted(zip(entries, levels, strict=True), key=lambda p: -scale.merit(p[0]))
     ]
     shown = list(dict.fromkeys(best_first))[:MOST_SENSOR_SETS]
     labels = [label for label in dict.fromkeys(level["sensors"] for level in levels) if label in shown]
@@ -50,14 +45,18 @@ def study_bars(entries: list[Entry], title: str) -> Figure:
         panel, series = (level["model"], variant) if varied else ("", level["model"])
         bars = panels.setdefault(panel, {name: {} for name in variants} if varied else {}).setdefault(series, {})
         if level["sensors"] in labels:
-            bars[level["sensors"]] = _percent(entry), _percent(entry, "sd")
+            bars[level["sensors"]] = (
+                scale.shown(entry["mean"].get(scale.key) or 0),
+                scale.shown(entry["sd"].get(scale.key) or 0),
+            )
     figure = Figure(figsize=(10, 0.9 + 2.3 * len(panels)))
     rows = figure.subplots(len(panels), squeeze=False, sharey=True)[:, 0]
     for axes, (panel, by_series) in zip(rows, panels.items(), strict=True):
         _grouped_bars(axes, labels, by_series)
         axes.set_title(panel, loc="left")
+        axes.set_ylabel(scale.label)
     lowest = min(mean - sd for panel in panels.values() for bars in panel.values() for mean, sd in bars.values())
-    axes.set_ylim(max(0, 5 * np.floor((lowest - 1) / 5)), 100)
+    axes.set_ylim((max(0, 5 * np.floor((lowest - 1) / 5)), 100) if scale.sign > 0 else (0, axes.get_ylim()[1]))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=4)
     return figure
 
@@ -68,13 +67,13 @@ def subject_bars(entry: Entry) -> Figure:
     figure = Figure(figsize=(10, 2.8))
     names = {"accuracy": "accuracy", "balanced_accuracy": "balanced accuracy", "majority_accuracy": "majority baseline"}
     series = {
-        name: {subject: (100 * measured(own, key), 0.0) for subject, own in entry["subjects"].items()}
+        name: {subject: (Scale.of(key).shown(own.get(key)), 0.0) for subject, own in entry["subjects"].items()}
         | {"mean, SD": (100 * measured(entry["mean"], key), 100 * (entry["sd"][key] or 0))}
         for key, name in names.items()
     }
     axes = figure.subplots()
     _grouped_bars(axes, list(series["accuracy"]), series)
-    axes.set_ylim(0, 100)
+    axes.set(ylim=(0, 100), ylabel="accuracy (%)")
     figure.legend(loc="outside upper right", ncols=3)
     return figure
 
@@ -107,22 +106,26 @@ def confusions(entry: Entry) -> Figure:
 
 
 @figure_style()
-def costs(entries: list[Entry]) -> Figure:
-    """Accuracy against sensor count and, where it was measured, against latency. The points that matter are named."""
+def costs(entries: list[Entry], scale: Scale) -> Figure:
+    """The score against sensor count and, where it was measured, against latency. The points that matter are named."""
     panels: dict[str, list[float]] = {"sensors": [len(each["sensors"]) for each in entries]}
     if all(each["latency_us"] for each in entries):
         panels["inference at the real pace (µs)"] = [us["paced"] for each in entries if (us := each["latency_us"])]
-    heights = np.array([100 * each["compared_accuracy"] for each in entries])
+    heights = np.array([scale.shown(each["compared_score"]) for each in entries])
     models = np.array([each["model"] for each in entries])
     figure = Figure(figsize=(10, 3.2 * len(panels)))
     for axes, (label, places) in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels.items(), strict=True):
         cost = np.array(places)
         for model in dict.fromkeys(models):
             axes.scatter(cost[models == model], heights[models == model], s=18, alpha=0.7, label=model)
-        named = [at for at in range(len(entries)) if not ((cost <= cost[at]) & (heights > heights[at])).any()]
+        named = [
+            at
+            for at in range(len(entries))
+            if not ((cost <= cost[at]) & (scale.sign * (heights - heights[at]) > 0)).any()
+        ]
         named = list(range(len(entries))) if len(entries) <= _MOST_NAMED else named[-_MOST_NAMED:]
         name_points(axes, [(cost[at], heights[at], entries[at]["name"]) for at in named])
-        axes.set(xlabel=label, ylabel="accuracy (%)")
+        axes.set(xlabel=label, ylabel=scale.label)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     title = None if len(entries) <= _MOST_NAMED else "Named: each that beats all cheaper ones"
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=6, title=title, alignment="left")
@@ -165,15 +168,20 @@ def trade_off(entry: Entry) -> Figure:
 
 
 @figure_style()
-def personalisation(entry: Entry) -> Figure:
-    """Each new wearer's accuracy against the minutes of their data that the model was adapted on."""
-    figure = Figure(figsize=(7, 3.4))
-    axes = figure.subplots()
-    by_subject = entry["personalisation"].values()
-    curves = np.array([[(point["minutes"], 100 * measured(point, "accuracy")) for point in own] for own in by_subject])
-    for subject, curve in zip(entry["personalisation"], curves, strict=True):
-        axes.plot(*curve.T, ".-", lw=0.8, alpha=0.7, label=subject)
-    axes.plot(*curves.mean(axis=0).T, "o-", color="black", lw=2, label="mean")
-    axes.set(xlabel="minutes of the new wearer's data", ylabel="accuracy (%)")
-    figure.legend(loc="outside right upper", ncols=1 + len(curves) // 14)
+def personalisation(entry: Entry, scale: Scale) -> Figure:
+    """Each new wearer's score against the minutes of their data that the model was adapted on."""
+    panels = {"With their labels": entry["personalisation"], "Without labels (self_label)": entry["self_labelled"]}
+    panels = {title: curves for title, curves in panels.items() if curves}
+    figure = Figure(figsize=(10, 3.4))
+    for axes, (title, own) in zip(
+        figure.subplots(1, len(panels), sharey=True, squeeze=False)[0], panels.items(), strict=True
+    ):
+        curves = np.array(
+            [[(point["minutes"], scale.shown(point.get(scale.key))) for point in each] for each in own.values()]
+        )
+        for subject, curve in zip(own, curves, strict=True):
+            axes.plot(*curve.T, ".-", lw=0.8, alpha=0.7, label=subject)
+        axes.plot(*curves.mean(axis=0).T, "o-", color="black", lw=2, label="mean")
+        axes.set(xlabel="minutes of the new wearer's data", ylabel=scale.label, title=title)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", ncols=1 + len(curves) // 14)
     return figure

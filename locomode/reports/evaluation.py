@@ -4,8 +4,9 @@ from pathlib import Path
 
 import yaml
 
-from locomode.reports import charts, paper, placement
+from locomode.reports import charts, estimates, paper, placement
 from locomode.reports.page import write_page
+from locomode.reports.scales import Scale, error_scales
 from locomode.reports.summary_format import Summary, Timeline
 from locomode.reports.timeline import Spans, timelines
 
@@ -27,6 +28,11 @@ def write_report(path: Path, summary: Summary) -> None:
         studies=sorted(summary["studies"], key=lambda each: [*order, each["title"]].index(each["title"])),
         charts=charts,
         paper=paper,
+        scale=Scale.of(summary["ranked_by"]),
+        scale_of=Scale.of,
+        errors=error_scales(best["mean"]),
+        zeroed=Scale.of("rmse_slope") if best["mean"].get("rmse_slope_zeroed") is not None else None,
+        estimate_charts=estimates,
         worst=timelines([_strip(worst)], best["modes"]) if worst else None,
         placement_charts=placement,
         timeline=timelines(strips, best["modes"]) if strips else None,

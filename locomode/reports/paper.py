@@ -68,7 +68,7 @@ def best_of_each_set(entries: list[Entry]) -> dict[str, dict[str, Entry]]:
         if levels := entry["studies"].get(CONFUSION_STUDY):
             own = groups.setdefault(levels["group"], {})
             own[levels["sensors"]] = max(
-                own.get(levels["sensors"], entry), entry, key=lambda each: each["compared_accuracy"]
+                own.get(levels["sensors"], entry), entry, key=lambda each: each["compared_accuracy"] or 0
             )
     return groups
 

@@ -17,7 +17,7 @@ class Timeline(TypedDict):
     accuracy: float
 
 
-class Trace(TypedDict):
+class EstimateTrace(TypedDict):
     """An estimate's true values and the model's, over a part of one trial."""
 
     name: str
@@ -66,7 +66,8 @@ class Entry(ModelColumns):
     variant: str  # how its split or task differs from the sweep's own, or ""
     model_settings: dict[str, Any]
     mean: Measures
-    compared_accuracy: float  # over `Ranking.compared_on`
+    compared_accuracy: float | None  # over `Ranking.compared_on`; None for a model with one mode
+    compared_score: float | None  # the same of `Ranking.ranked_by`
     sd: Measures
     ci95: dict[str, Interval]
     subjects: dict[str, Measures]
@@ -77,6 +78,7 @@ class Entry(ModelColumns):
     transitions: list[TransitionRow]
     trade_off: list[Measures]
     personalisation: dict[str, list[Measures]]
+    self_labelled: dict[str, list[Measures]]  # the same curves without the wearers' labels
     latency_us: Latency | None
 
 
@@ -171,6 +173,7 @@ class FailureEntry(TypedDict):
 class Ranking(TypedDict):
     """The part of summary.json that is worked out from the scores. `mean` and `sd` are the best configuration's."""
 
+    ranked_by: str  # `accuracy`, or an estimate's error such as `rmse_slope`
     best: str
     mean: Measures
     sd: Measures
@@ -182,6 +185,7 @@ class Ranking(TypedDict):
     published: list[PublishedRow]
     timelines: NotRequired[list[Timeline]]
     worst_trial: NotRequired[Timeline | None]
+    traces: NotRequired[list[EstimateTrace]]
 
 
 class Summary(Ranking):
@@ -197,6 +201,7 @@ class Summary(Ranking):
     jobs: NotRequired[list[str]]  # what differed between those of a multirun
     failures: list[FailureEntry]
     skipped_trials: list[str]
+    suggested_trials: list[str]  # those with a model's labels, which were trained on and not scored
     data_faults: dict[str, str]
     config: dict[str, Any]
     versions: dict[str, str]

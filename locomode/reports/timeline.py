@@ -17,18 +17,20 @@ Spans = Sequence[Sequence[Any]]  # start, end, label
 
 
 @figure_style()
-def timelines(trials: Sequence[tuple[str, Spans, Spans]], modes: Sequence[str]) -> Figure:
-    """One strip for each (title, true spans, decided spans)."""
+def timelines(trials: Sequence[tuple[str, Spans, Spans]], modes: Sequence[str], spare_rows: int = 0) -> Figure:
+    """One strip for each (title, true spans, decided spans), above any empty axes that are asked for."""
     colours = {mode: _USUAL.get(mode, COLOURS[(index + 2) % len(COLOURS)]) for index, mode in enumerate(modes)}
-    figure = Figure(figsize=(10, 0.9 + 0.85 * len(trials)))
-    for axes, (title, true, decided) in zip(figure.subplots(len(trials), squeeze=False)[:, 0], trials, strict=True):
+    figure = Figure(figsize=(10, 0.9 + 0.85 * len(trials) + 1.3 * spare_rows))
+    for axes, (title, true, decided) in zip(
+        figure.subplots(len(trials) + spare_rows, squeeze=False)[:, 0], trials, strict=False
+    ):
         _strip(axes, true, 1, colours)
         _strip(axes, decided, 0, colours)
         axes.set_yticks([0.45, 1.45], ["decided", "true"])
         axes.set_xlim(0, true[-1][1])
         axes.set_title(title, loc="left")
         axes.spines["left"].set_visible(False)
-    axes.set_xlabel("seconds")
+    figure.axes[-1].set_xlabel("seconds")
     handles = [Patch(color=colour) for colour in (*colours.values(), _TRANSITION)]
     figure.legend(handles, [*colours, "transition"], loc="outside lower center", ncols=7)
     return figure

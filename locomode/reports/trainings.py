@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from locomode.reports.page import figure_style, write_page
+from locomode.reports.scales import error_scales
 
 
 @figure_style()
@@ -36,4 +37,5 @@ def write_trainings(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     """Write the page of a `train --multirun`, from each job's row of results.csv."""
     scored = [row for row in rows if row["accuracy"] is not None]
     best = max(scored, key=lambda row: row["accuracy"], default=None)
-    write_page(path, "trainings.html", rows=rows, scored=scored, best=best)
+    errors = error_scales({key: None for row in rows for key in row})
+    write_page(path, "trainings.html", rows=rows, scored=scored, best=best, errors=errors)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from locomode.data.labels import mode_changes, run_starts
 from locomode.data.recording import TRANSITION
 from locomode.models.fitted import Fitted
-from locomode.reports.summary_format import LabelledSpan, Measures, Timeline, Trace, TransitionRow
+from locomode.reports.summary_format import EstimateTrace, LabelledSpan, Measures, Timeline, TransitionRow
 from locomode.scoring import measures
 from locomode.scoring.estimates import EstimateScorer
 from locomode.scoring.statuses import Statuses
@@ -35,7 +35,7 @@ class Assessment:
     trade_off: list[Measures] = field(default_factory=list)
     timeline: Timeline | None = None
     worst_trial: Timeline | None = None
-    traces: list[Trace] = field(default_factory=list)
+    traces: list[EstimateTrace] = field(default_factory=list)
 
 
 class Scorer:

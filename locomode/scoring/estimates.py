@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locomode.data.estimates import SLOPE, circular_difference
-from locomode.reports.summary_format import Measures, Trace
+from locomode.reports.summary_format import EstimateTrace, Measures
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.phase import is_phase
 
@@ -52,7 +52,7 @@ class EstimateScorer:
                 zeroed[rows] = np.nan
         return zeroed
 
-    def traces(self) -> list[Trace]:
+    def traces(self) -> list[EstimateTrace]:
         """For each estimate, the truth and the model's values over a part of the trial with the median error."""
         windows, traces = self._windows, []
         for column, name in enumerate(windows.estimates):
@@ -67,7 +67,9 @@ class EstimateScorer:
                     _listed, (windows.time[rows], windows.targets[rows, column], self._estimates[rows, column])
                 )
                 traces.append(
-                    Trace(name=name, subject=trial.subject, trial=trial.name, time=time, true=true, estimated=ours)
+                    EstimateTrace(
+                        name=name, subject=trial.subject, trial=trial.name, time=time, true=true, estimated=ours
+                    )
                 )
         return traces
 

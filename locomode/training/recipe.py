@@ -15,6 +15,7 @@ from locomode.models.fitted import Fitted
 from locomode.training.checkpoint import Checkpoint
 from locomode.training.learner import Learner, Round, absent_modes
 from locomode.training.profiling import learn_profile
+from locomode.training.self_teaching import self_labelled, with_own_estimates
 from locomode.training.setup import Setup
 from locomode.training.tuning import DecisionSettings, calibrate, choose_filter, spare_trials, validation_split
 from locomode.windows.settings import WindowSettings
@@ -179,13 +180,16 @@ class Recipe:
         classifier.temperature.copy_(pilot.temperature)
         return Trained(classifier, settings)
 
-    def adapt(self, trained: Trained, windows: WindowSet, one: Round) -> Trained:
-        """A copy of a model, trained further on a new wearer.
+    def adapt(self, trained: Trained, windows: WindowSet, one: Round, self_label: bool = False) -> Trained:
+        """A copy of a model, trained further on a new wearer: on their labels, or on its own with `self_label`.
 
         Scaling, calibration and filter stay as they were: a minute of data is too little to choose them on.
         """
-        if not (one.training & windows.pure).any():
-            raise LocomodeError("the new wearer's data has no whole window with a steady label")
+        if self_label:
+            windows = self_labelled(trained.classifier, self.model_spec(trained, False), windows, one.training)
+        if not (one.training & windows.examples).any():
+            raise LocomodeError("the new wearer's data has no whole window with a steady label; try self_label=true")
+        windows = with_own_estimates(trained.classifier, windows, one.training)
         setup = self.setup
         if trained.classifier.spec.optional_sensors and not setup.augment.sensor_dropout:
             setup = replace(setup, augment=replace(setup.augment, sensor_dropout=0.3))  # or it would be unlearned

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from locomode.labelling.hindsight import earlier
 from locomode.models.classifier import Classifier
 from locomode.training.augment import Augmenter
 from locomode.training.course import Batch, Course, Optimisation, batch_of
@@ -21,6 +22,7 @@ from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_between
 
 _CHECKS = 20  # points of the learning curve in one epoch
+_ENOUGH_TO_ADAPT_S = 120
 
 
 @dataclass(kw_only=True)
@@ -35,12 +37,13 @@ class SequenceLearner(NetworkLearner):
     adapt_steps: int
     adapt_lr: float
     adapt_share: float
+    adapt_lead_s: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("steps", "adapt_steps"):
             require_between(f"model.{name}", getattr(self, name), 1, 10_000_000, int)
-        for name in ("weight_decay", "label_smoothing", "switch_at", "adapt_lr", "adapt_share"):
+        for name in ("weight_decay", "label_smoothing", "switch_at", "adapt_lr", "adapt_share", "adapt_lead_s"):
             require_between(f"model.{name}", getattr(self, name), 0, 1)
         require_between("model.sequence_s", self.sequence_s, 0.1, 600)
 
@@ -54,14 +57,19 @@ class SequenceLearner(NetworkLearner):
     def adapt(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
         adapted = self.train(copy.deepcopy(classifier), windows, one, setup, adapting=True)
         # A minute of data has one example of each transition. Going only part of the way keeps what was known.
+        share = self.adapt_share * min(1.0, one.training.sum() * windows.spec.hop_s / _ENOUGH_TO_ADAPT_S)
         with torch.no_grad():
             for new, old in zip(adapted.parameters(), classifier.parameters(), strict=True):
-                new.lerp_(old, 1 - self.adapt_share)
+                new.lerp_(old, 1 - share)
         return adapted
 
     def course(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup, adapting: bool) -> Course:
         torch.manual_seed(one.seed)
         targets = np.where(one.training, windows.targets_through_transitions(self.switch_at), IGNORED)
+        if adapting:  # one wearer shows a change sooner than a model of everyone can be sure of it
+            for part in (part for trial in windows.trials_in(one.training) for part in windows.stretches(trial)):
+                targets[part] = earlier(targets[part], round(self.adapt_lead_s / windows.spec.hop_s))
+            targets[~one.training] = IGNORED
         examples = np.flatnonzero((targets != IGNORED) | (one.training & windows.examples))
         random = np.random.default_rng(one.seed)
         augmenter = Augmenter(windows, classifier.inputs, setup.augment, one.seed, one.training)

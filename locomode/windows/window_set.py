@@ -76,6 +76,7 @@ class WindowSet:
         self.skipped = short
         if warn:
             warn_of_skipped(short)
+            warn_of_suggestions(self.suggested_trials)
         joined = {key: np.concatenate([part.pop(key) for part in parts]) for key in list(parts[0])}
         self.all_channels = spec.channels  # these two stay whole in a part made by `only`
         self.all_values: NDArray[np.float32] = joined["values"]
@@ -121,6 +122,11 @@ class WindowSet:
     def examples(self) -> Mask:
         """The windows that a model without a memory learns from: those that are pure, or have an estimate's value."""
         return self.pure | np.isfinite(self.targets).any(axis=1)
+
+    @property
+    def suggested_trials(self) -> list[str]:
+        """The names of the trials that have labels which a model has suggested."""
+        return [f"{trial.subject}/{trial.name}" for trial in self.trials if trial.accepted]
 
     def as_truth(self) -> "WindowSet":
         """The same windows without the labels that a model has suggested, which may be learnt but never scored."""
@@ -185,6 +191,15 @@ def warn_of_skipped(trials: Sequence[str]) -> None:
     """Log one warning that names the trials without a whole window."""
     if trials:
         log.warning(f"skipping {len(trials)} trial(s) without one whole window of values: {', '.join(trials[:6])}")
+
+
+def warn_of_suggestions(trials: Sequence[str]) -> None:
+    """Log one warning that names the trials with a model's labels."""
+    if trials:
+        log.warning(
+            f"{len(trials)} trial(s) have model-labelled stretches that nobody has accepted ({', '.join(trials[:3])}); "
+            "these suggestions are trained on, and never scored as truth"
+        )
 
 
 def _labelled(recording: Recording) -> tuple[list[Span], float]:

@@ -97,3 +97,42 @@ def test_it_takes_the_loops_decisions_and_its_program_starts_in_the_fallback(tra
             assert "walk 1.00\n" in program.stdout
         finally:
             program.terminate()
+
+
+ASSISTING_MAIN = """
+#include "assistance.h"
+#include <stdio.h>
+int main(void) {
+    static assistance assist;
+    locomode_decision decision = {0};
+    for (int status; scanf("%d %d %f", &status, &decision.mode, &decision.estimates[0]) == 3;) {
+        assistance_update(&assist, 1.0f / 128);
+        printf("%f\\n", (double)assistance_torque(&assist, 0));
+        decision.status = status;
+        decision.phase_rates[0] = 0.9f;
+        if (status >= 0) assistance_take(&assist, &decision);
+    }
+}
+"""
+
+
+def test_torque_follows_the_phase_between_decisions_alike_in_python_and_c(estimating, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    example, modes = runpy.run_path(str(EXAMPLES / "assistance.py")), Recognizer(estimating / "model.onnx").modes
+    assistance, torques, script = example["Assistance"](), [], ""
+    for cycle, decision in enumerate(CYCLES):
+        now, (status, mode) = cycle * CYCLE_S, decision or (None, 0)
+        torques.append(assistance.torques(now).get("phase_l", 0))
+        phase = np.nan if status == "stale" else 0.9 * now % 1
+        script += f"{STATUSES.index(status) if status else -1} {mode + 1} {phase}\n"
+        if status:
+            line = {"mode": modes[mode + 1], "status": status, "host_time": now}
+            assistance.take(line | {"estimates": {"phase_l": phase}, "phase_rates": {"phase_l": 0.9}})
+    steady = np.arange(64, 128)  # in `walk`, with a decision in only every fourth cycle
+    assert np.take(torques, steady) == pytest.approx([example["profile"]("walk", 0.9 * at * CYCLE_S) for at in steady])
+    assert np.ptp(torques) > 8 and not any(torques[round(5.2 / CYCLE_S) : round(6 / CYCLE_S)])
+    export_c(estimating / "model.onnx", tmp_path)
+    (tmp_path / "main.c").write_text(ASSISTING_MAIN)
+    call(tmp_path, require("gcc"), *STRICT, f"-I{EXAMPLES}", "main.c", "locomode_model.c", "-o", "assist", "-lm")
+    printed = run(program=[tmp_path / "assist"], input=script).stdout
+    assert np.loadtxt(printed.splitlines()) == pytest.approx(torques, abs=2e-3)

@@ -61,6 +61,7 @@ class Recognizer:
         self.spec = self._model.spec
         self.channels, self.modes = self.spec.window.channels, self.spec.modes
         self.estimates, self._phases = self.spec.estimates, self.spec.phases
+        self.streaming = self._model.streaming
         settings = self.spec.filter.overridden(steadiness, threshold, hold_s, forbidden)
         self.constants = DecisionConstants.of(self.spec, settings)
         self._filter = DecisionFilter(settings, self.modes, self.spec.window.hop_s)

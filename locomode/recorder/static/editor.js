@@ -5,6 +5,7 @@ import { round, transitionNear, withMarker, without, withSpan, withSpanMoved } f
 import { History } from "./history.js";
 import { $, colourOf, complain, make, onKeys, seconds, setText } from "./page.js";
 import { extent, follow, playingAt, setUpPlayer } from "./player.js";
+import { accepted, describe, gapBeside, gapsOf, withSuggestions } from "./suggestions.js";
 import { draw, grab } from "./timeline.js";
 
 const canvas = $("timeline");
@@ -13,6 +14,7 @@ let history = null;
 let [whole, view] = [{}, {}];
 let [cursor, playing, fetching] = [0, false, false];
 let [selected, signals, dragged, listed] = [null, null, null, null];
+let [hasModel, suggesting, doubts] = [false, false, []];
 
 export const openHistory = () => history;
 export const cursorTime = () => cursor;
@@ -20,7 +22,7 @@ export const cursorTime = () => cursor;
 export function edit(trial, { labels, summary }, onChange, onRefused) {
   history = new History(trial, labels, () => (render(), onChange()), onRefused);
   view = whole = { start: 0, end: Math.max(summary.duration_s ?? 0, 0.1) };
-  [cursor, playing, selected, signals] = [0, false, null, null];
+  [cursor, playing, selected, signals, doubts] = [0, false, null, null, []];
   $("editor").hidden = false;
 }
 
@@ -42,7 +44,8 @@ function showItems(labels) {
     const buttons = [...labels.spans, ...labels.markers].map((item) => {
       const at = item.start ?? item.time;
       const title = `${Math.max(0, at).toFixed(1)} s ${item.label ?? `◆ ${item.name}`}`;
-      const button = make("button", { item, title }, title);
+      const marks = item.suggested ? { className: "suggested", title: `${title} (model-labelled)` } : { title };
+      const button = make("button", { item, ...marks }, title);
       button.style.setProperty("--colour", colourOf(item.label ?? ""));
       button.onclick = () => {
         selected = item;
@@ -58,12 +61,44 @@ function showItems(labels) {
   for (const button of $("items").children) button.ariaPressed = button.item === selected;
 }
 
+const gapAtCursor = (gaps) => gaps.find(({ start, end }) => start <= cursor && cursor < end);
+
+// Returns the doubtful stretch that the cursor is in, if any.
+function showSuggestions(labels) {
+  const [gaps, waiting] = [gapsOf(labels, whole.end), labels.spans.some((span) => span.suggested)];
+  const inUse = waiting || doubts.length > 0;
+  const gap = inUse && gapAtCursor(gaps);
+  const idle = hasModel ? "" : "Start the recorder with --model to get suggestions.";
+  setText($("suggested"), suggesting ? "Running the model…" : inUse ? describe(labels, gaps, gap, doubts) : idle);
+  $("suggest").disabled = !hasModel || suggesting;
+  $("next-doubt").disabled = !gaps.length;
+  [$("accept").disabled, $("accept-all").disabled] = [!selected?.suggested, !waiting];
+  return gap;
+}
+
+async function suggest() {
+  const asking = history;
+  suggesting = true;
+  render();
+  const answer = await api("POST", trialRoute(asking.trial, "/suggestions")).catch(complain);
+  suggesting = false;
+  if (!answer || asking !== history) return render();
+  doubts = answer.doubts;
+  history.change(withSuggestions(history.labels, answer.spans));
+}
+
+function stepToDoubt(direction) {
+  const gap = gapBeside(gapsOf(history.labels, whole.end), cursor, direction);
+  if (gap) seek(gap.start);
+}
+
 export function render() {
   if (!history || $("review").hidden) return;
   const { labels } = history;
   const video = extent(labels);
   if (!labels.spans.includes(selected) && !labels.markers.includes(selected)) selected = null;
-  draw(canvas, { view, labels: dragged ?? labels, selected, cursor, signals, video });
+  const gap = showSuggestions(labels);
+  draw(canvas, { view, labels: dragged ?? labels, selected, cursor, signals, video, gap });
   follow(labels, cursor, playing);
   showItems(labels);
   const fields = {
@@ -132,7 +167,8 @@ function changeSelected(changes) {
     const marker = { time: item.start ?? item.time, name: item.label ?? item.name };
     change(withMarker(without(labels, selected), marker), marker);
   } else if ("label" in changes) {
-    change(item.label ? withSpan(labels, item) : without(labels, selected), item);
+    const { suggested, ...own } = item; // whoever types a label answers for it
+    change(item.label ? withSpan(labels, own) : without(labels, selected), item);
   } else {
     change(withSpanMoved(labels, selected, item.start, item.end));
   }
@@ -169,17 +205,24 @@ function drag(down) {
   seek(held.item?.time === undefined ? held.seek(0) : cursor);
 }
 
-export function setUpEditor() {
+export function setUpEditor(setup) {
+  hasModel = setup.has_model;
   const clicks = {
     play,
+    suggest,
+    "next-doubt": () => stepToDoubt(1),
+    accept: () => selected?.suggested && change(accepted(history.labels, selected)),
+    "accept-all": () => change(accepted(history.labels)),
     undo: () => history.undo(),
     redo: () => history.redo(),
     delete: () => change(without(history.labels, selected), null),
     match: () => startVideoAt(extent(history.labels).start + selected.time - cursor),
     "zoom-in": () => zoom(0.5),
     "zoom-out": () => zoom(2),
-    "add-span": () =>
-      addSpan({ start: cursor, end: Math.min(cursor + 1, whole.end), label: $("new-label").value.trim() }),
+    "add-span": () => {
+      const end = showSuggestions(history.labels)?.end ?? Math.min(cursor + 1, whole.end);
+      addSpan({ start: cursor, end, label: $("new-label").value.trim() });
+    },
     "add-transition": () => addSpan(transitionNear(history.labels, cursor)),
     "add-marker": () => change(withMarker(history.labels, { time: cursor, name: "sync" }), { name: "sync" }),
   };
@@ -212,6 +255,8 @@ export function setUpEditor() {
       s: clicks["add-span"],
       t: clicks["add-transition"],
       m: clicks["add-marker"],
+      n: () => stepToDoubt(shiftKey ? -1 : 1),
+      a: clicks.accept,
       delete: clicks.delete,
       backspace: clicks.delete,
       "+": clicks["zoom-in"],

@@ -121,6 +121,6 @@ export function setUpReview(setup) {
   $("discard").onclick = () => discard(trial, refreshReview);
   $("open-bin").onclick = () => openBin(open);
   $("attach").onchange = () => attach(setup.max_video_bytes);
-  setUpEditor();
+  setUpEditor(setup);
   every(700, refreshReview);
 }

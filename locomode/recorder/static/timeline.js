@@ -8,7 +8,7 @@ const SPANS_BOTTOM = 68;
 const SIGNALS_TOP = 80;
 const AXIS_HEIGHT = 18;
 
-export function draw(canvas, { view, labels, selected, cursor, signals, video }) {
+export function draw(canvas, { view, labels, selected, cursor, signals, video, gap }) {
   const { context, width, height } = freshContext(canvas);
   const x = (time) => ((time - view.start) / (view.end - view.start)) * width;
   const fill = (colour, ...box) => ((context.fillStyle = colour), context.fillRect(...box));
@@ -27,17 +27,23 @@ export function draw(canvas, { view, labels, selected, cursor, signals, video })
     const colours = context.createLinearGradient(left, 0, right, 0);
     [0, -1].forEach((end) => colours.addColorStop(-end, colourOf(span.label.split("->").at(end))));
     const box = [left, SPANS_TOP, Math.max(1, right - left - 1), SPANS_BOTTOM - SPANS_TOP];
+    context.globalAlpha = span.suggested ? 0.25 : 1;
     fill(colours, ...box);
     context.globalAlpha = 0.08;
     fill(colours, left, SIGNALS_TOP, box[2], bottom - SIGNALS_TOP);
     context.globalAlpha = 1;
-    const text = [span.label, span.label.includes("->") ? "→" : "…"].find(
+    const text = [span.label + (span.suggested ? " (model)" : ""), span.label, span.label.includes("->") ? "→" : "…"].find(
       (each) => context.measureText(each).width < box[2] - 6,
     );
-    write("white", text ?? "", left + 4, SPANS_TOP + 26);
+    write(span.suggested ? "#1d2327" : "white", text ?? "", left + 4, SPANS_TOP + 26);
+    Object.assign(context, { strokeStyle: colours, lineWidth: 1 });
+    context.setLineDash([4, 3]);
+    if (span.suggested) context.strokeRect(...box);
+    context.setLineDash([]);
     Object.assign(context, { strokeStyle: "#f2a900", lineWidth: 3 });
     if (span === selected) context.strokeRect(...box);
   }
+  if (gap) fill("#f2a90055", x(gap.start), SPANS_TOP, Math.max(3, x(gap.end) - x(gap.start)), bottom - SPANS_TOP);
   if (video) fill("#1d2327", x(video.start), SPANS_BOTTOM + 4, x(video.end) - x(video.start), 3);
   if (signals) drawSignals(context, signals, x, bottom, write);
   for (const marker of labels.markers) {
