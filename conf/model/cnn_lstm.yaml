@@ -14,4 +14,5 @@ batch_size: 64
 lr: 0.001
 average_last: 0 # keep the mean of the weights over this last share of the steps
 balance: 0 # weigh each mode by its frequency to the power of minus this; 1 makes all modes count alike
-rounds_together: 5 # evaluation rounds trained as one batched model
+rounds_together: 5 # evaluation rounds in one unit of work, which PyTorch trains as one batched model
+gpu_rounds_together: 20 # the same with trainer.accelerator=gpu

@@ -10,4 +10,5 @@ batch_size: 64
 lr: 0.004 # the paper names no rate; with Adam's usual 0.001, 20 epochs leave this model undertrained
 average_last: 0.3 # keep the mean of the weights over this last share of the steps
 balance: 0 # weigh each mode by its frequency to the power of minus this; 1 makes all modes count alike
-rounds_together: 10 # evaluation rounds trained as one batched model
+rounds_together: 10 # evaluation rounds in one unit of work, which PyTorch trains as one batched model
+gpu_rounds_together: 20 # the same with trainer.accelerator=gpu

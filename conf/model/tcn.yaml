@@ -12,10 +12,11 @@ model:
     layers: 6
     memory_s: 2.8 # bounded, unlike a recurrent network's, so that it cannot learn the order of a circuit
     dropout: 0.1
-  steps: 1800 # twice with decision.filter: without the validation data, then on everything
+  steps: 1200 # twice with decision.filter: without the validation data, then on everything
   batch_size: 16
   sequence_s: 5.0
-  lr: 0.004
+  optimiser: muon # for the inner matrices, with AdamW for the rest; adamw needs about twice the steps, at lr 0.004
+  lr: 0.007
   weight_decay: 0.05
   label_smoothing: 0.05
   balance: 0 # weigh each mode by its frequency to the power of minus this; 1 makes all count alike, but adds delay

@@ -124,6 +124,7 @@ def run_study(command: str, usage: str, arguments: list[str]) -> int:
             shared = f"; {shown(each['compared_score'])} on those that all share" * bool(summary["not_compared"])
             print(f"{each['name']}: {describe(each['mean'])} (mean of {len(each['subjects'])} subjects{shared})")
         origin = "simulated data, " if summary["simulated"] else ""
+        print(f"trained by: {', '.join(dict.fromkeys(each['trained_by'] for each in ranked))}")
         print(f"{origin}split={summary['split']['name']}; wrote results.csv, summary.json and report.html in {out}")
         crashed.extend(failure for failure in summary["failures"] if failure["crash"])
 

@@ -18,6 +18,7 @@ class RoundResult(Assessment):
     steadiness: float
     threshold: float
     test_trials: list[str] | None  # None where the split takes windows
+    trained_by: str = ""
     personalisation: list[Measures] = field(default_factory=list)
     self_labelled: list[Measures] = field(default_factory=list)
 

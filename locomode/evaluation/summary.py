@@ -40,6 +40,7 @@ def table(results: Sequence[ConfigurationResult], simulated: bool) -> tuple[list
             "steadiness": one.steadiness,
             "threshold": one.threshold,
             "seed": one.seed,
+            "trained_by": one.trained_by,
             **{f"tuned_{key}": value for key, value in one.tuned.items()},
             "test_trials": " ".join(one.test_trials or ()),
         }
@@ -109,6 +110,7 @@ def _entry(result: ConfigurationResult, latency: Latency | None) -> Entry:
         "split": result.configuration.recipe.split.name,
         "variant": result.configuration.recipe.variant,
         "model_settings": json.loads(result.configuration.recipe.model_identity),
+        "trained_by": ", ".join(dict.fromkeys(one.trained_by for one in every)),
         "mean": mean,
         "compared_accuracy": None,
         "compared_score": None,

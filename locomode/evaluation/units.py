@@ -63,7 +63,7 @@ def code_hash() -> str:
     """A hash of both packages' source."""
     digest = hashlib.sha256()
     for package in (Path(__file__).parents[1], Path(locomode_deploy.__file__).parent):
-        for path in sorted([*package.rglob("*.py"), *package.glob("data/**/*.yaml")]):
+        for path in sorted([*package.rglob("*.py"), *package.glob("data/**/*.yaml"), *package.glob("kernels/c/*")]):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -144,6 +144,7 @@ def _run(unit: Unit) -> UnitResult:
                 subject=subject,
                 round=number,
                 seed=one.seed,
+                trained_by=trained.classifier.trained_by,
                 tuned=trained.classifier.tuned,
                 steadiness=trained.filter.steadiness,
                 threshold=trained.filter.threshold,

@@ -1,6 +1,7 @@
 """scikit-learn's estimators as logits, each with the ONNX nodes that give the same. The largest is its own label."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
@@ -49,10 +50,15 @@ class Forest(_Voting):
         self.tuned = {}
 
     def nodes(self, graph: Graph, rows: str) -> str:
-        parts = [_tree(number, each.tree_) for number, each in enumerate(self.fitted.estimators_)]
-        joined = {name: np.concatenate([part[name] for part in parts]).tolist() for name in parts[0]}
-        votes = graph.TreeEnsembleRegressor(graph.single(rows), n_targets=self.fitted.n_classes_, **joined)
-        return self._from_votes(graph, votes, len(parts))
+        trees = [each.tree_ for each in self.fitted.estimators_]
+        return self._from_votes(graph, tree_ensemble(graph, rows, trees, self.fitted.n_classes_), len(trees))
+
+
+def tree_ensemble(graph: Graph, rows: str, trees: Sequence[Any], modes: int) -> str:
+    """Add the sum of these trees' leaves [rows, modes] to a graph. A tree has the arrays of scikit-learn's."""
+    parts = [_tree(number, tree) for number, tree in enumerate(trees)]
+    joined = {name: np.concatenate([part[name] for part in parts]).tolist() for name in parts[0]}
+    return graph.TreeEnsembleRegressor(graph.single(rows), n_targets=modes, **joined)
 
 
 def _tree(number: int, tree: Any) -> dict[str, Any]:

@@ -54,6 +54,8 @@ class DryRun(TypedDict):
 def open_study(config: Config, option: str | None = None) -> Study:
     """A study with its data set, executor and store, before anything is planned. `option` names the model's config."""
     dataset, executor = open_dataset(config), build(config["executor"])
+    if executor.gpus and config["trainer"].get("accelerator") == "cpu":
+        raise no_effect("executor.gpus", "training stays on the processor", "add trainer.accelerator=gpu")
     if isinstance(executor, LocalExecutor) and any(
         each.startswith("__main__.") for each in targets_in([config["data"], config["trainer"]])
     ):

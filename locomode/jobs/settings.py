@@ -15,7 +15,7 @@ from locomode.training.augment import AugmentSettings
 from locomode.training.feature_settings import FeatureSettings
 from locomode.training.recipe import Origins, TrainingSettings
 from locomode.training.record import FitRecord
-from locomode.training.setup import Setup, TrainerSettings
+from locomode.training.setup import ACCELERATORS, Setup, TrainerSettings
 from locomode.training.tuning import DecisionSettings
 from locomode.windows.settings import WindowSettings
 from locomode_deploy.errors import LocomodeError
@@ -27,11 +27,12 @@ _DEFAULT_TRAINER = {"accelerator": "cpu", "devices": 1, "logger": False}
 def training_settings(config: Config, record: FitRecord | None = None, option: str | None = None) -> TrainingSettings:
     """How to train and score a model. `record` is kept by a single training, and `option` names its model's config."""
     arguments = config["trainer"]
-    on_processor = arguments.get("accelerator") == "cpu"
+    accelerator = str(arguments.get("accelerator"))
+    usual = accelerator in ACCELERATORS and arguments == _DEFAULT_TRAINER | {"accelerator": accelerator}
     setup = Setup(
         velocity=require_flag("sensors.velocity", config["sensors"]["velocity"]),
         augment=build(config["augment"], AugmentSettings),
-        trainer=TrainerSettings(Blueprint.of(arguments), on_processor, arguments == _DEFAULT_TRAINER),
+        trainer=TrainerSettings(Blueprint.of(arguments), accelerator == "cpu", usual, accelerator),
         precision=config["precision"],
         validation_share=config["validation_share"],
         record=record,

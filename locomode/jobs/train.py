@@ -83,6 +83,7 @@ def train(request: Request) -> Metrics:
             "filter": asdict(spec.filter),
             "temperature": float(trained.classifier.temperature),
             "precision": recipe.precision,
+            "trained_by": trained.classifier.trained_by,
             "tuned": trained.classifier.tuned,
             "training_minutes": float(one.training.sum() * windows.spec.hop_s / 60),
             "training_trials": _names(windows, one.training),

@@ -26,10 +26,16 @@ class CnnLstm(Network):
         self._lengths = [shape.samples - (0 if self._padded else n * (kernel - 1)) for n in (1, 2)]
         self._pool = min(pool, self._lengths[-1])
         self._pooled = self._lengths[-1] // self._pool
+        self.convolved = self._lengths[-1] * filters  # values of one window
         self.convolutions = nn.ModuleList(Dense(kernel * inputs, filters) for inputs in (shape.features, filters))
         self.dropout = Dropout(dropout)
         self.head = Head(hidden, dense, shape.modes, dropout)
         self.gates = Dense(self._pooled * filters, 3 * hidden, bound=hidden**-0.5)
+
+    @property
+    def convolution_sizes(self) -> tuple[int, ...]:
+        """The kernel, the pool, and how many zeros come before and after a convolution's input."""
+        return self._kernel, self._pool, self._kernel // 2 * self._padded, (self._kernel - 1) // 2 * self._padded
 
     def forward(self, x: Tensor) -> Tensor:
         for convolution, length in zip(self.convolutions, self._lengths, strict=True):

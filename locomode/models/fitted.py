@@ -28,6 +28,7 @@ class Fitted(ABC):
     modes: tuple[str, ...]
     temperature: Tensor
     estimates: tuple[str, ...] = ()
+    trained_by = "library"  # the path that its training took, as docs/training.md names them
 
     @abstractmethod
     def logits(self, stretch: NDArray[np.float32]) -> Tensor:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from locomode.models.graph_builder import Graph
@@ -45,7 +46,8 @@ class Network(nn.Module):
     torch.Size([32, 6])
     """
 
-    stackable = False  # true if all its weights are in Dense layers
+    stackable = False  # true if it also runs with its parameters stacked, as Dense layers do
+    stacks_on_processor = True  # false where that is no faster there
 
     def nodes(self, graph: Graph, x: str) -> str:
         """Optional: add `forward` to an ONNX graph, which saves the seconds that PyTorch's exporter takes."""
@@ -96,13 +98,16 @@ class Dropout(nn.Module):
     def __init__(self, rate: float) -> None:
         super().__init__()
         require_between("model.network.dropout", rate, 0, 0.99)
-        self._cut = round(rate * 256)
+        self.cut = round(rate * 256)
         self.generators = [np.random.PCG64(int(torch.randint(2**62, ())))]
 
     def forward(self, x: Tensor) -> Tensor:
-        if not self.training or not self._cut:
+        if not self.training or not self.cut:
             return x
-        count = x.numel() // len(self.generators)
-        draws = [generator.random_raw(math.ceil(count / 8)).view(np.uint8)[:count] for generator in self.generators]
-        keep = torch.from_numpy((np.stack(draws) >= self._cut).view(np.uint8)).to(x).view(x.shape)
-        return x * keep.mul_(256 / (256 - self._cut))
+        draws = np.concatenate(self.draw(1, x.numel() // len(self.generators)))
+        keep = torch.from_numpy((draws >= self.cut).view(np.uint8)).to(x.device).to(x.dtype).view(x.shape)
+        return x * keep.mul_(256 / (256 - self.cut))
+
+    def draw(self, steps: int, count: int) -> list[NDArray[np.uint8]]:
+        """Each round's next random bytes [steps, count]. A value is kept where its byte is at least `cut`."""
+        return [each.random_raw((steps, math.ceil(count / 8))).view(np.uint8)[:, :count] for each in self.generators]

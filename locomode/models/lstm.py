@@ -23,7 +23,8 @@ class Head(nn.Sequential):
 class Lstm(Network):
     """One LSTM layer over the window's samples."""
 
-    # Not stackable: on a processor, the fused kernel behind nn.LSTM is as fast as batched matrix products.
+    stackable = True
+    stacks_on_processor = False  # the kernel behind nn.LSTM is as fast there as batched matrix products
 
     def __init__(self, shape: Shape, hidden: int, dense: int, dropout: float) -> None:
         super().__init__()
@@ -31,8 +32,21 @@ class Lstm(Network):
         self.lstm = nn.LSTM(shape.features, hidden, batch_first=True)
 
     def forward(self, x: Tensor) -> Tensor:
+        if x.dim() == 4:
+            return self.head(self._stacked(x))
         _, (last, _) = self.lstm(x)
         return self.head(last[0])
+
+    def _stacked(self, x: Tensor) -> Tensor:
+        """The last output [rounds, batch, hidden] with stacked parameters, which nn.LSTM does not take."""
+        weight, recurrent, first_bias, second_bias = self.lstm.parameters()
+        by_sample = torch.baddbmm((first_bias + second_bias)[:, None], x.flatten(1, 2), weight.mT)
+        output = cell = by_sample.new_zeros(*x.shape[:2], self.lstm.hidden_size)
+        for gates in by_sample.unflatten(1, x.shape[1:3]).unbind(2):
+            input_gate, forget_gate, news, output_gate = torch.baddbmm(gates, output, recurrent.mT).chunk(4, -1)
+            cell = torch.addcmul(forget_gate.sigmoid() * cell, input_gate.sigmoid(), news.tanh())
+            output = output_gate.sigmoid() * cell.tanh()
+        return output
 
     def nodes(self, graph: Graph, x: str) -> str:
         # PyTorch orders the gates input, forget, cell, output. ONNX has input, output, forget, cell.

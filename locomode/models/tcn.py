@@ -7,11 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from locomode.models.causal_stack import PAST_TAPS, causal_stack
+from locomode.kernels.causal_stack import can_run, causal_stack
 from locomode.models.graph_builder import Graph
 from locomode.models.layers import Dense, Network, Shape, flat, require_sizes
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_between
+
+_PAST_TAPS = 2  # a kernel of 3
 
 
 class StreamingNetwork(Network):
@@ -40,30 +42,37 @@ class Tcn(StreamingNetwork):
         require_between("model.network.memory_s", memory_s, 0.1, 60)
         require_between("model.network.dropout", dropout, 0, 0.99)
         self._dropout, self._width = dropout, width
-        self.dilations = _dilations(layers, int((memory_s - shape.window_s) / shape.hop_s) // PAST_TAPS)
+        self.dilations = _dilations(layers, int((memory_s - shape.window_s) / shape.hop_s) // _PAST_TAPS)
         self.stem = Dense(shape.samples * shape.features, width)
-        self.layers = nn.ModuleList(Dense((PAST_TAPS + 1) * width, width) for _ in self.dilations)
+        self.layers = nn.ModuleList(Dense((_PAST_TAPS + 1) * width, width) for _ in self.dilations)
         self.output = Dense(width, shape.modes)
 
         # The state holds each layer's latest inputs, oldest first, one layer after another.
-        edges = [0, *accumulate(PAST_TAPS * dilation for dilation in self.dilations)]
+        edges = [0, *accumulate(_PAST_TAPS * dilation for dilation in self.dilations)]
         self.state_shape = (edges[-1], width)
-        taps = [edges[n] + tap * d for n, d in enumerate(self.dilations) for tap in range(PAST_TAPS)]
+        taps = [edges[n] + tap * d for n, d in enumerate(self.dilations) for tap in range(_PAST_TAPS)]
         shift = [row for n in range(layers) for row in (*range(edges[n] + 1, edges[n + 1]), edges[-1] + n)]
         self.register_buffer("_taps", torch.tensor(taps), persistent=False)
         self.register_buffer("_shift", torch.tensor(shift), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        hidden = self.stem(flat(x).transpose(0, 1)).relu()
-        layers, keep = [cast(Dense, layer) for layer in self.layers], None
-        if self.training:  # whole channels, since neighbouring steps would fill in for a single one
-            keep = nn.functional.dropout(hidden.new_ones(len(layers), len(x), self._width), self._dropout)
-        weights, biases = [layer.weight for layer in layers], [layer.bias for layer in layers]
-        return self.output(causal_stack(hidden, self.dilations, keep, weights, biases)).transpose(0, 1)
+        hidden, layers = self.stem(flat(x)).relu_(), [cast(Dense, layer) for layer in self.layers]
+        # Whole channels are dropped, since neighbouring steps would fill in for a single value.
+        keep = nn.functional.dropout(hidden.new_ones(len(layers), len(x), self._width), self._dropout, self.training)
+        if self.training and can_run(self._width, hidden):
+            weights = torch.stack([torch.cat([layer.weight, layer.bias[None]]) for layer in layers])
+            return self.output(causal_stack(hidden, self.dilations, keep, weights))
+        for layer, dilation, kept in zip(layers, self.dilations, keep, strict=True):
+            # The layer's weights as a convolution. As channels-last images, the steps need no copying.
+            kernel = layer.weight.view(1, -1, self._width, self._width).permute(3, 2, 0, 1)
+            padded = nn.functional.pad(hidden, (0, 0, _PAST_TAPS * dilation, 0))[:, None].permute(0, 3, 1, 2)
+            change = torch.conv2d(padded, kernel, layer.bias, dilation=(1, dilation))
+            hidden = torch.addcmul(hidden, change.permute(0, 2, 3, 1).squeeze(1).relu(), kept[:, None])
+        return self.output(hidden)
 
     def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         hidden = self.stem(flat(x)).relu()
-        pasts = state.index_select(1, self._taps).flatten(1).split(PAST_TAPS * self._width, 1)
+        pasts = state.index_select(1, self._taps).flatten(1).split(_PAST_TAPS * self._width, 1)
         inputs = []
         for layer, past in zip(self.layers, pasts, strict=True):
             inputs.append(hidden)
@@ -74,7 +83,7 @@ class Tcn(StreamingNetwork):
     def step_nodes(self, graph: Graph, x: str, state: str) -> tuple[str, str]:
         hidden, count = graph.Relu(self.stem.nodes(graph, graph.Flatten(x))), len(self.layers)
         taps = graph.Flatten(graph.Gather(state, self._taps, axis=1))
-        pasts = graph.node("Split", [taps, [PAST_TAPS * self._width] * count], count, axis=1)
+        pasts = graph.node("Split", [taps, [_PAST_TAPS * self._width] * count], count, axis=1)
         inputs = []
         for layer, past in zip(self.layers, pasts, strict=True):
             inputs.append(hidden)

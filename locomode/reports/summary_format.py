@@ -65,6 +65,7 @@ class Entry(ModelColumns):
     split: str
     variant: str  # how its split or task differs from the sweep's own, or ""
     model_settings: dict[str, Any]
+    trained_by: str  # `fused`, `batched`, `lightning` or `library`; several if its rounds differed
     mean: Measures
     compared_accuracy: float | None  # over `Ranking.compared_on`; None for a model with one mode
     compared_score: float | None  # the same of `Ranking.ranked_by`

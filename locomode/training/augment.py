@@ -18,6 +18,7 @@ from locomode_deploy.channels import sensor_of, sensors_of
 from locomode_deploy.inference.missing import ABSENT
 from locomode_deploy.limits import require_between
 
+Signal = NDArray[np.float32]  # [examples, samples, channels]
 Targets = NDArray[np.floating]
 
 _DRIFT_KNOT_S = 0.2
@@ -66,8 +67,11 @@ class Augmenter:
         self._spec, self._settings = windows.spec, settings
         self._random = np.random.default_rng([seed, 1])
         channels = windows.spec.channels
-        self._mean, self._deviation = inputs.mean[: len(channels)].clone(), 1 / inputs.scale[: len(channels)]
-        self._signal = torch.from_numpy(windows.values[:, -windows.spec.hop :].reshape(-1, len(channels)))
+        self._mean, self._deviation = (
+            inputs.mean[: len(channels)].numpy().copy(),
+            1 / inputs.scale[: len(channels)].numpy(),
+        )
+        self._signal = windows.values[:, -windows.spec.hop :].reshape(-1, len(channels))
         starts = np.flatnonzero(windows.step == 0)
         stretch = np.cumsum(windows.step == 0) - 1
         self._first, self._last = starts[stretch], np.r_[starts[1:], len(windows)][stretch] - 1
@@ -76,7 +80,7 @@ class Augmenter:
         # Nothing says how a moment, say, changes with the speed, so it is learnt from unstretched examples.
         self._needs_true_speed = np.array([not has_fixed_unit(name) for name in windows.estimates], bool)
 
-        self._is_angle = torch.zeros(len(channels))
+        self._is_angle = np.zeros(len(channels), np.float32)
         self._is_angle[angle_columns(channels)] = 1
         # Left and right of one joint change together; every other channel is on its own.
         groups = [re.sub(r"_[lr]_angle$", "", name) for name in channels]
@@ -85,7 +89,7 @@ class Augmenter:
         self._sensor = np.array([self._sensors.index(sensor_of(name)) for name in channels])
         triads = ([f"{sensor}_{kind}_{axis}" for axis in "xyz"] for sensor in self._sensors for kind in _VECTORS)
         whole = [[channels.index(name) for name in triad] for triad in triads if set(triad) <= set(channels)]
-        self._triads = torch.tensor(whole, dtype=torch.long).view(-1, 3)
+        self._triads = np.array(whole, np.intp).reshape(-1, 3)
 
     def draw(self, around: NDArray[np.intp], steps: int) -> Runs:
         """Runs of this many steps that include the given windows."""
@@ -100,16 +104,13 @@ class Augmenter:
         positions = (start + 1) * hop - 1 + speed * np.arange(1 - samples, (steps - 1) * hop + 1)
         positions = positions.clip(first * hop, (last + 1) * hop - 1)
         below = positions.astype(np.int64)
-        signal = self._rows(below)
-        signal.lerp_(self._rows(below + (positions > below)), _tensor(positions - below)[..., None])
+        signal, later = (self._signal.take(rows, 0, mode="clip") for rows in (below, below + 1))
+        torch.from_numpy(signal).lerp_(torch.from_numpy(later), _tensor(positions - below)[..., None])
         signal = self._lose_samples(self._changed(signal))
         places = start + speed * np.arange(steps)
         stands_for = np.round(places).astype(np.intp)
-        values = self._drop_sensor(signal.unfold(1, samples, hop).mT)
+        values = self._drop_sensor(torch.from_numpy(signal).unfold(1, samples, hop).mT)
         return Runs(values, np.where(stands_for <= last, stands_for, -1), self._targets_at(places, last, speed))
-
-    def _rows(self, rows: NDArray[np.int64]) -> Tensor:
-        return self._signal.index_select(0, torch.from_numpy(rows.ravel())).unflatten(0, rows.shape)
 
     def _targets_at(self, places: NDArray[np.float64], last: NDArray[np.intp], speed: NDArray[np.float64]) -> Targets:
         """Between two windows, as the signal is. A phase's rate follows the speed."""
@@ -124,40 +125,43 @@ class Augmenter:
             targets[speed[:, 0] != 1, :, column] = np.nan
         return targets
 
-    def _changed(self, signal: Tensor) -> Tensor:
+    def _changed(self, signal: Signal) -> Signal:
         """With gains, turned IMUs and wandering offsets. Each is linear, so together they take two matrix products."""
         count, length, channels = signal.shape
-        shared, own = _tensor(self._random.uniform(-1, 1, (2, count, 1, channels)))
+        shared, own = self._random.uniform(-1, 1, (2, count, 1, channels))
         gain = 1 + self._settings.gain * (shared[..., self._group] + own * self._is_angle / 3)
         mixing = self._turns(count)
-        shared, own = _tensor(self._random.standard_normal((2, count, 1, channels)))
+        shared, own = self._random.standard_normal((2, count, 1, channels))
         offset = self._settings.angle_offset * shared[..., self._group] * self._is_angle
-        offset = offset + self._settings.offset * own * self._deviation + (self._mean * (1 - gain)) @ mixing
+        offset += self._settings.offset * own * self._deviation + (self._mean * (1 - gain)) @ mixing
+        signal = signal @ (gain.swapaxes(1, 2) * mixing).astype(np.float32)
         if self._settings.drift:
             knots = 1 + int(length / self._spec.rate_hz / _DRIFT_KNOT_S)
             size = self._settings.drift * self._deviation * (1 - (1 - _ANGLE_DRIFT) * self._is_angle)
-            wander = _tensor(self._random.standard_normal((count, knots, channels))) * size + offset
-            offset = _linear_between(knots, length) @ wander
-        return torch.baddbmm(offset, signal, gain.mT * mixing)
+            wander = self._random.standard_normal((count, knots, channels)) * size + offset
+            offset = _linear_between(knots, length) @ wander.astype(np.float32)
+        signal += offset
+        return signal
 
-    def _turns(self, count: int) -> Tensor:
+    def _turns(self, count: int) -> NDArray[np.float64]:
         """For each example, the matrix [channels, channels] that turns each IMU."""
-        mixing = torch.eye(len(self._mean)).repeat(count, 1, 1)
+        mixing = np.tile(np.eye(len(self._mean)), (count, 1, 1))
         if self._settings.turn and len(self._triads):
-            upper = _tensor(self._random.uniform(-1, 1, (count, len(self._sensors), 3, 3))).triu(1)
-            rotations = torch.matrix_exp((upper - upper.mT) * self._settings.turn)
-            sensor = self._sensor[self._triads[:, 0].tolist()]
-            mixing[:, self._triads[:, :, None], self._triads[:, None, :]] = rotations[:, sensor]
+            upper = _tensor(np.triu(self._random.uniform(-1, 1, (count, len(self._sensors), 3, 3)), 1))
+            rotations = torch.matrix_exp((upper - upper.mT) * self._settings.turn).numpy()
+            mixing[:, self._triads[:, :, None], self._triads[:, None, :]] = rotations[
+                :, self._sensor[self._triads[:, 0]]
+            ]
         return mixing
 
-    def _lose_samples(self, signal: Tensor) -> Tensor:
+    def _lose_samples(self, signal: Signal) -> Signal:
         length = signal.shape[1]
         longest = min(int(self._spec.max_gap_s * self._spec.rate_hz), length - 1)
         if longest >= 2:
             for example in np.flatnonzero(self._random.random(len(signal)) < self._settings.lost_samples):
                 size = int(self._random.integers(2, longest + 1))
-                gap = signal[example].narrow(0, int(self._random.integers(length - size)), size + 1)
-                gap.copy_(torch.lerp(gap[0], gap[-1], torch.linspace(0, 1, size + 1)[:, None]))
+                gap = signal[example, self._random.integers(length - size) :][: size + 1]
+                gap[1:-1] = gap[0] + (gap[-1] - gap[0]) * (np.arange(1, size) / size)[:, None]
         return signal
 
     def _drop_sensor(self, windows: Tensor) -> Tensor:
@@ -182,6 +186,6 @@ def _tensor(array: NDArray[np.floating]) -> Tensor:
 
 
 @lru_cache(maxsize=4)
-def _linear_between(knots: int, length: int) -> Tensor:
+def _linear_between(knots: int, length: int) -> Signal:
     """The weights [length, knots] that interpolate evenly spaced knots."""
-    return torch.nn.functional.interpolate(torch.eye(knots)[None], size=length, mode="linear")[0].T.contiguous()
+    return torch.nn.functional.interpolate(torch.eye(knots)[None], size=length, mode="linear")[0].T.contiguous().numpy()

@@ -17,6 +17,11 @@ class WeightAverage:
         self._means: list[Tensor] = []
         self._count = 0
 
+    @property
+    def steps(self) -> list[int]:
+        """Those after which a snapshot is due, in order. The last is the training's own."""
+        return sorted(self._due)
+
     def wants(self, step: int) -> bool:
         """Whether a snapshot is due after this step, counted from 1."""
         return step in self._due

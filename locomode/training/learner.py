@@ -40,6 +40,7 @@ class Learner(ABC, Generic[Model]):
     name: str
     balance: float  # 0 takes the modes as they come; 1 makes all count alike
     rounds_together: int = field(default=1, init=False)
+    gpu_rounds_together: int = field(default=1, init=False)
     warmup_s: float = field(default=0.0, init=False)
 
     def __post_init__(self) -> None:

@@ -12,11 +12,10 @@ def weighted_loss(logits: Tensor, targets: Tensor, weights: Tensor, smoothing: f
     Modes of weight 0 take no part in the softmax. They are the ones a new wearer's data lacks, and pushing
     them down on every example would make the model forget them.
     """
-    weights, logits, targets = weights.to(logits.device), logits.flatten(0, -2), targets.flatten()
-    seen = weights > 0
-    counted = (targets != IGNORED) & seen[targets]
-    log_probabilities = logits.masked_fill(~seen, -1e4).log_softmax(-1)
-    losses = -log_probabilities.gather(1, targets.clamp(min=0)[:, None])[:, 0]
-    if smoothing:
-        losses = torch.lerp(losses, -log_probabilities[:, seen].mean(-1), smoothing)
-    return (losses * weights[targets] * counted).sum() / counted.sum().clamp(min=1)
+    weights, targets = weights.to(logits.device), targets.flatten()
+    seen = (weights > 0).to(weights.dtype)
+    shares = torch.lerp(torch.diag(seen), (seen / seen.sum().clamp(min=1)).expand(len(seen), -1), smoothing)
+    wanted = (weights[:, None] * shares).T.index_select(1, targets.clamp(min=0)) * (targets != IGNORED)
+    # Modes go first, as a softmax over a short last axis is slow.
+    log_probabilities = (logits.flatten(0, -2).T.contiguous() - 1e4 * (1 - seen[:, None])).log_softmax(0)
+    return -(wanted * log_probabilities).sum() / wanted.any(0).sum().clamp(min=1)

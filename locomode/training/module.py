@@ -70,7 +70,11 @@ class ClassifierModule(lightning.LightningModule):
         self, optimizer: Any, gradient_clip_val: float | None = None, gradient_clip_algorithm: str | None = None
     ) -> None:
         limit = self._optimisation.gradient_clip if gradient_clip_val is None else gradient_clip_val
-        self.clip_gradients(optimizer, limit, gradient_clip_algorithm)
+        if limit and gradient_clip_algorithm in (None, "norm") and self.device.type == "cpu":
+            # Lightning refuses a fused optimiser under mixed precision, though bfloat16 scales nothing.
+            torch.nn.utils.clip_grad_norm_(self.parameters(), limit, foreach=True)
+        else:
+            self.clip_gradients(optimizer, limit, gradient_clip_algorithm)
 
     def configure_callbacks(self) -> list[Callback]:
         return [_Averaging(self._optimisation.average_last)] if self._optimisation.average_last else []

@@ -73,6 +73,7 @@ class NetworkLearner(Learner[Classifier]):
         optimisation = self.optimisation(self.mode_weights(windows, one.training), adapting, setup.trainer.on_processor)
         optimisation = optimisation._replace(estimate_weight=setup.estimate_weight)
         validation = [] if one.validation is None else scored_batches(windows, one.validation, classifier.streaming)
+        classifier.trained_by = "lightning"
         return lightning.run(classifier, course, optimisation, validation, setup)
 
     def step_seconds(self, windows: WindowSet, setup: Setup, round_count: int) -> float:

@@ -128,7 +128,9 @@ class Recipe:
     @property
     def rounds_together(self) -> int:
         """How many rounds one unit of an evaluation should train at once."""
-        return self.learner.rounds_together if self.setup.plain and not self.decision.filter else 1
+        if not self.setup.plain or self.decision.filter:
+            return 1
+        return self.learner.rounds_together if self.setup.trainer.on_processor else self.learner.gpu_rounds_together
 
     def window_spec(self, recordings: Sequence[Recording]) -> WindowSpec:
         """The windows to cut from these recordings, in samples at their rate."""

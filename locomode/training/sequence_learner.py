@@ -15,6 +15,7 @@ from locomode.training.augment import Augmenter
 from locomode.training.course import Batch, Course, Optimisation, batch_of
 from locomode.training.learner import Round
 from locomode.training.loss import IGNORED
+from locomode.training.muon import MuonAdamW
 from locomode.training.network_learner import NetworkLearner
 from locomode.training.setup import Setup
 from locomode.windows.window_set import WindowSet
@@ -38,6 +39,7 @@ class SequenceLearner(NetworkLearner):
     adapt_lr: float
     adapt_share: float
     adapt_lead_s: float = 0.0
+    optimiser: str = "adamw"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -45,6 +47,8 @@ class SequenceLearner(NetworkLearner):
             require_between(f"model.{name}", getattr(self, name), 1, 10_000_000, int)
         for name in ("weight_decay", "label_smoothing", "switch_at", "adapt_lr", "adapt_share", "adapt_lead_s"):
             require_between(f"model.{name}", getattr(self, name), 0, 1)
+        if self.optimiser not in ("adamw", "muon"):
+            raise LocomodeError(f"model.optimiser must be adamw or muon, not {self.optimiser!r}")
         require_between("model.sequence_s", self.sequence_s, 0.1, 600)
 
     def step_count(self, examples: int) -> int:
@@ -92,7 +96,14 @@ class SequenceLearner(NetworkLearner):
                 raise LocomodeError(
                     f"the learning rate of {self.name} follows one cycle, which needs an end; set max_steps"
                 )
-            adam = torch.optim.AdamW(model.parameters(), lr, weight_decay=self.weight_decay)
+            settings: dict[str, Any] = {"weight_decay": self.weight_decay, "fused": fused}
+            parameters = list(model.parameters())
+            inner = [each for each in parameters if each.dim() == 2][:-1]
+            adam = (
+                MuonAdamW(inner, [each for each in parameters if all(each is not own for own in inner)], lr, **settings)
+                if self.optimiser == "muon" and not adapting
+                else torch.optim.AdamW(parameters, lr, **settings)
+            )
             schedule = torch.optim.lr_scheduler.OneCycleLR(adam, lr, total_steps=max(int(steps), 20), pct_start=0.15)
             return {"optimizer": adam, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 

@@ -1,7 +1,10 @@
 """The settings around a model that affect its training."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
+
+import torch
 
 from locomode.support.config import Blueprint
 from locomode.training.augment import AugmentSettings
@@ -11,6 +14,14 @@ from locomode.training.record import FitRecord
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_between
 
+ACCELERATORS = {
+    "cpu": ["cpu"],
+    "cuda": ["cuda"],
+    "mps": ["mps"],
+    "gpu": ["cuda", "mps"],
+    "auto": ["cuda", "mps", "cpu"],
+}
+
 
 @dataclass(frozen=True)
 class TrainerSettings:
@@ -19,6 +30,20 @@ class TrainerSettings:
     arguments: Blueprint[dict[str, Any]]  # built anew for each fit, since loggers and callbacks keep state
     on_processor: bool
     default: bool  # nothing is asked for that needs Lightning
+    accelerator: str = "cpu"
+
+    def device(self) -> torch.device:
+        """Where a training without Lightning runs. Refuses a GPU that this machine lacks."""
+        present: dict[str, Callable[[], bool]] = {
+            "cuda": torch.cuda.is_available,
+            "mps": torch.backends.mps.is_available,
+        }
+        for kind in ACCELERATORS[self.accelerator]:
+            if kind == "cpu" or present[kind]():
+                return torch.device(kind)
+        raise LocomodeError(
+            f"trainer.accelerator={self.accelerator}, but PyTorch finds no such device here; set it to cpu"
+        )
 
 
 @dataclass(frozen=True)

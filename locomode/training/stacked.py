@@ -6,6 +6,7 @@ round reaches another.
 
 import copy
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from itertools import islice
 from typing import NamedTuple
 
@@ -34,23 +35,37 @@ class Plan(NamedTuple):
     average: WeightAverage
 
 
-def train_stacked(plans: Sequence[Plan], windows: WindowSet, lr: float, bf16: bool) -> None:
-    """Train each plan's classifier in place, with Adam and cross-entropy, all in one batched model."""
-    networks = [plan.classifier.network for plan in plans]
-    stack = (_stack(networks) if len(plans) > 1 else networks[0]).train()
+def train_stacked(plans: Sequence[Plan], windows: WindowSet, lr: float, bf16: bool, device: torch.device) -> None:
+    """Train each plan's classifier in place, with Adam and cross-entropy, all in one batched model on the device."""
+    take_steps(plans, windows, lr, bf16, device)
+    for plan in plans:
+        plan.average.apply(plan.classifier.network.parameters())
+        require_finite(plan.classifier.network)
+
+
+def require_finite(network: nn.Module) -> None:
+    """Refuse a network whose training has diverged."""
+    if not all(parameter.isfinite().all() for parameter in network.parameters()):
+        raise LocomodeError("training diverged; lower model.lr")
+
+
+def take_steps(plans: Sequence[Plan], windows: WindowSet, lr: float, bf16: bool, device: torch.device) -> None:
+    """Train copies of the networks into each plan's average. Nothing comes back from the device, so it never waits."""
+    stack = _stack([plan.classifier.network for plan in plans], device).train()
     parameters: list[Tensor] = list(stack.parameters())
     optimiser = _Adam(parameters, lr)
     inputs = [plan.classifier.inputs for plan in plans]
     features = inputs[0].unscaled(torch.from_numpy(windows.values))
     shape = features.shape[1:]
-    features = features.flatten(1)
-    scale = torch.stack([each.scale.repeat(shape[0]) for each in inputs])[:, None]
-    shift = torch.stack([(-each.mean * each.scale).repeat(shape[0]) for each in inputs])[:, None]
+    features = features.flatten(1).to(device)
+    scale = torch.stack([each.scale.repeat(shape[0]) for each in inputs])[:, None].to(device)
+    shift = torch.stack([(-each.mean * each.scale).repeat(shape[0]) for each in inputs])[:, None].to(device)
 
-    for step, (rows, wanted, weight) in enumerate(islice(_steps(plans, windows), max(p.steps for p in plans)), 1):
+    steps = islice(_steps(plans, windows, device), max(plan.steps for plan in plans))
+    for step, (rows, wanted, weight) in enumerate(steps, 1):
         batch = features.index_select(0, rows).view(len(plans), -1, features.shape[1])
         batch = torch.addcmul(shift, batch, scale, out=batch).unflatten(-1, shape).squeeze(0)
-        with torch.autocast("cpu", torch.bfloat16, enabled=bf16):
+        with torch.autocast(device.type, torch.bfloat16) if bf16 else nullcontext():
             logits = stack(batch.bfloat16() if bf16 else batch)
         # Cross-entropy's gradient, written out. Modes go first, as a softmax over a short last axis is slow.
         by_mode = logits.detach().float().flatten(0, -2).T.contiguous()
@@ -60,13 +75,9 @@ def train_stacked(plans: Sequence[Plan], windows: WindowSet, lr: float, bf16: bo
         for index, plan in enumerate(plans):
             if plan.average.wants(step):
                 plan.average.add(parameters if len(plans) == 1 else (each[index] for each in parameters))
-    for plan in plans:
-        plan.average.apply(plan.classifier.network.parameters())
-    if not all(parameter.isfinite().all() for network in networks for parameter in network.parameters()):
-        raise LocomodeError("training diverged; lower model.lr")
 
 
-def _steps(plans: Sequence[Plan], windows: WindowSet) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
+def _steps(plans: Sequence[Plan], windows: WindowSet, device: torch.device) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
     """For each step: window indices [rounds * batch], one-hot targets [modes, rounds * batch], and loss weights."""
     modes = np.arange(len(windows.modes))[:, None]
     mode_weights = np.stack([plan.mode_weights.numpy() for plan in plans])
@@ -75,18 +86,22 @@ def _steps(plans: Sequence[Plan], windows: WindowSet) -> Iterator[tuple[Tensor, 
         real, targets = rows >= 0, windows.mode[rows]
         weight = mode_weights[np.arange(len(plans))[:, None], targets] * real / real.sum(-1, keepdims=True)
         yield from zip(
-            torch.from_numpy(rows.clip(0).reshape(_BLOCK, -1)),
-            torch.from_numpy((targets.reshape(_BLOCK, 1, -1) == modes).astype(np.float32)),
-            torch.from_numpy(weight.reshape(_BLOCK, -1).astype(np.float32)),
+            torch.from_numpy(rows.clip(0).reshape(_BLOCK, -1)).to(device),
+            torch.from_numpy((targets.reshape(_BLOCK, 1, -1) == modes).astype(np.float32)).to(device),
+            torch.from_numpy(weight.reshape(_BLOCK, -1).astype(np.float32)).to(device),
             strict=True,
         )
 
 
-def _stack(networks: Sequence[Network]) -> Network:
-    stack = copy.deepcopy(networks[0])
+def _stack(networks: Sequence[Network], device: torch.device) -> Network:
+    stack = copy.deepcopy(networks[0]).to(device)
+    if len(networks) == 1:
+        return stack
     for module, *rounds in zip(stack.modules(), *(network.modules() for network in networks), strict=True):
         for name, _ in list(module.named_parameters(recurse=False)):
-            setattr(module, name, nn.Parameter(torch.stack([getattr(each, name).detach() for each in rounds])))
+            setattr(
+                module, name, nn.Parameter(torch.stack([getattr(each, name).detach() for each in rounds]).to(device))
+            )
         if isinstance(module, Dropout):
             module.generators = [each.generators[0] for each in rounds if isinstance(each, Dropout)]
     return stack
@@ -99,7 +114,7 @@ class _Adam:
         self._parameters, self._lr = parameters, lr
         self._means = [torch.zeros_like(each) for each in parameters]
         self._squares = [torch.zeros_like(each) for each in parameters]
-        self._steps = [torch.zeros(()) for _ in parameters]
+        self._steps = [torch.zeros((), device=each.device) for each in parameters]
 
     @torch.no_grad()
     def step(self, gradients: Sequence[Tensor]) -> None:

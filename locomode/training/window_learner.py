@@ -13,6 +13,7 @@ from locomode.models.classifier import Classifier
 from locomode.training.augment import Augmenter
 from locomode.training.averaging import WeightAverage
 from locomode.training.course import Batch, Course, Optimisation, batch_of
+from locomode.training.fused import can_fuse, train_fused
 from locomode.training.learner import Round
 from locomode.training.loss import IGNORED
 from locomode.training.network_learner import NetworkLearner
@@ -28,10 +29,12 @@ class WindowLearner(NetworkLearner):
 
     epochs: int
     average_last: float
+    gpu_rounds_together: int = 20
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_between("model.epochs", self.epochs, 1, 100_000, int)
+        require_between("model.gpu_rounds_together", self.gpu_rounds_together, 1, 1000, int)
         require_between("model.average_last", self.average_last, 0, 1)
 
     def step_count(self, examples: int) -> int:
@@ -46,12 +49,20 @@ class WindowLearner(NetworkLearner):
     def fit_rounds(self, windows: WindowSet, rounds: Sequence[Round], setup: Setup) -> list[Classifier]:
         if not setup.plain:
             return super().fit_rounds(windows, rounds, setup)
-        plans = [self._plan(windows, one, setup) for one in rounds]
-        for stack in [plans] if plans[0].classifier.network.stackable else [[plan] for plan in plans]:
-            train_stacked(stack, windows, self.lr, setup.bf16)
+        plans = [self.plan(windows, one, setup) for one in rounds]
+        network, device = plans[0].classifier.network, setup.trainer.device()
+        if fused := device.type == "cpu" and can_fuse(network):
+            train_fused(plans, windows, self.batch_size, self.lr, setup.bf16)
+        else:
+            together = network.stackable and (network.stacks_on_processor or device.type != "cpu")
+            for stack in [plans] if together else [[plan] for plan in plans]:
+                train_stacked(stack, windows, self.lr, setup.bf16, device)
+        for plan in plans:
+            plan.classifier.trained_by = "fused" if fused else "batched"
         return [plan.classifier.eval() for plan in plans]
 
-    def _plan(self, windows: WindowSet, one: Round, setup: Setup) -> Plan:
+    def plan(self, windows: WindowSet, one: Round, setup: Setup) -> Plan:
+        """A round's new model and its batches, for training without Lightning."""
         steps = setup.max_steps or self.step_count(int((one.training & windows.examples).sum()))
         classifier, weights = self.initial(windows, one, setup), self.mode_weights(windows, one.training)
         return Plan(classifier, self._batches(windows, one), steps, weights, WeightAverage(steps, self.average_last))

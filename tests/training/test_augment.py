@@ -94,7 +94,7 @@ def with_targets(**settings):
         windows, Inputs(windows.spec, False), AugmentSettings(**dict.fromkeys(NAMES, 0) | settings), 0
     )
     values, _, targets = augmenter.draw(np.arange(50, 300), 40)
-    return np.arctan2(values[:, :, -1, 1], values[:, :, -1, 0]).numpy() / (2 * np.pi), targets
+    return values[:, :, -1, 1].atan2(values[:, :, -1, 0]).numpy() / (2 * np.pi), targets
 
 
 def test_stretched_time_keeps_the_phase_and_its_rate_true():

@@ -3,14 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from torch.overrides import TorchFunctionMode
 
+from helpers import require
+from locomode import LocomodeError
 from locomode.data import read_recording
 from locomode.jobs.settings import training_settings
+from locomode.kernels import library
+from locomode.models.lstm import Lstm
 from locomode.support.config import compose
 from locomode.training.learner import Round
 from locomode.training.loss import weighted_loss
 from locomode.training.processor import one_thread
 from locomode.training.recipe import Recipe
+from locomode.training.stacked import take_steps
 from locomode.windows.window_set import WindowSet
 
 
@@ -29,22 +35,58 @@ def weights(classifier):
 
 
 @pytest.mark.parametrize("model", ["mlp", "lstm", "cnn_lstm"])
-def test_a_stacked_round_follows_the_same_round_trained_alone_under_lightning(csv_root, model):
-    recipe, windows, rounds = prepare(csv_root, f"model={model}", "precision=fp32", "model.balance=0.5")
+def test_a_fused_or_stacked_round_follows_the_same_round_trained_alone_under_lightning(csv_root, model, monkeypatch):
+    require("gcc")
+    settings = "precision=fp32", "model.balance=0.5", "model.average_last=0.3"
+    recipe, windows, rounds = prepare(csv_root, f"model={model}", *settings)
+    monkeypatch.setattr(Lstm, "stacks_on_processor", True)  # as on a GPU
     with one_thread():
-        for stacked, one in zip(recipe.learner.fit_rounds(windows, rounds, recipe.setup), rounds, strict=True):
-            alone, start = (
-                recipe.learner.fit(windows, one, recipe.setup),
-                recipe.learner.initial(windows, one, recipe.setup),
-            )
-            travelled = (weights(alone) - weights(start)).norm()
-            assert (weights(stacked) - weights(alone)).norm() < 0.01 * travelled
-            np.testing.assert_allclose(
-                stacked.outputs(windows.values).probabilities, alone.outputs(windows.values).probabilities, atol=0.01
-            )
+        fused = recipe.learner.fit_rounds(windows, rounds, recipe.setup)
+        monkeypatch.setenv(library.SETTING, "off")
+        stacked = recipe.learner.fit_rounds(windows, rounds, recipe.setup)
+        for *fast, one in zip(fused, stacked, rounds, strict=True):
+            alone = recipe.learner.fit(windows, one, recipe.setup)
+            travelled = (weights(alone) - weights(recipe.learner.initial(windows, one, recipe.setup))).norm()
+            assert [each.trained_by for each in (*fast, alone)] == ["fused", "batched", "lightning"]
+            for each in fast:
+                assert (weights(each) - weights(alone)).norm() < 0.01 * travelled
+                np.testing.assert_allclose(
+                    each.outputs(windows.values).probabilities, alone.outputs(windows.values).probabilities, atol=0.01
+                )
 
 
-def test_a_round_is_untouched_by_its_neighbours(csv_root):
+class OnOneDevice(TorchFunctionMode):
+    """Fails, as a GPU would, an operation that mixes devices."""
+
+    def __torch_function__(self, operation, types, arguments=(), keywords=None):
+        given = [
+            each
+            for one in (*arguments, *(keywords or {}).values())
+            for each in (one if isinstance(one, list) else [one])
+        ]
+        devices = {each.device.type for each in given if isinstance(each, torch.Tensor) and each.dim()}
+        assert len(devices) < 2 or operation.__name__ in ("_has_compatible_shallow_copy_type", "__set__"), operation
+        self.products += list(devices) * operation.__name__.endswith("mm")
+        return operation(*arguments, **keywords or {})
+
+
+@pytest.mark.parametrize("model", ["mlp", "lstm", "cnn_lstm"])
+def test_every_tensor_of_a_stacked_step_is_on_the_device(csv_root, model):
+    recipe, windows, rounds = prepare(csv_root, f"model={model}", "trainer.accelerator=gpu")
+    assert recipe.rounds_together == 20
+    plans = [recipe.learner.plan(windows, one, replace(recipe.setup, max_steps=2)) for one in rounds]
+    with OnOneDevice() as seen:
+        seen.products = []
+        take_steps(plans, windows, 1e-3, False, torch.device("meta"))  # which has no values, so none can be read back
+    assert set(seen.products) == {"meta"}
+    if not torch.cuda.is_available() and not torch.backends.mps.is_available():
+        with pytest.raises(LocomodeError, match="finds no such device"):
+            recipe.fit(windows, rounds)
+
+
+@pytest.mark.parametrize("kernels", ["", "off"])
+def test_a_round_is_untouched_by_its_neighbours(csv_root, monkeypatch, kernels):
+    monkeypatch.setenv(library.SETTING, kernels)
     recipe, windows, rounds = prepare(csv_root, "model=cnn_lstm")
     others = [rounds[0], rounds[2]._replace(seed=8), rounds[1]._replace(seed=9)]
     with one_thread():

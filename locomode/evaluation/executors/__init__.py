@@ -13,6 +13,8 @@ Finished = Generator[tuple[Unit, Outcome], None, None]
 class Executor(ABC):
     """Runs a study's units somewhere."""
 
+    gpus: float = 0  # that it asks for, for each unit
+
     @abstractmethod
     def run(self, units: Sequence[Unit], store: UnitStore) -> Finished:
         """Yield every unit once, as soon as it has ended. The caller stores it; workers that can may do so too."""

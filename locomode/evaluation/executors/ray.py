@@ -22,24 +22,25 @@ def _run_on_node(unit: Unit, expected_code: str) -> Outcome:
 
 
 class RayExecutor(Executor):
-    """Runs units as Ray tasks of one core each."""
+    """Runs units as Ray tasks of one core each, with any share of a GPU."""
 
-    def __init__(self, address: str, retries: int) -> None:
+    def __init__(self, address: str, retries: int, gpus: float = 0) -> None:
         require_between("executor.retries", retries, 0, 100, int)
-        self._address, self._retries = address, retries
+        require_between("executor.gpus", gpus, 0, 1)
+        self._address, self._retries, self.gpus = address, retries, gpus
 
     def worker_count(self) -> int:
         with self._connected() as ray:
-            return _cores(ray)
+            return self._places(ray)
 
     def run(self, units: Sequence[Unit], store: UnitStore) -> Finished:
         with self._connected() as ray:
-            task = ray.remote(num_cpus=1, max_retries=self._retries)(_run_on_node)
+            task = ray.remote(num_cpus=1, num_gpus=self.gpus, max_retries=self._retries)(_run_on_node)
             waiting = deque(units)
             running: dict[object, Unit] = {}
             while waiting or running:
                 # A short queue keeps the units in subject order, which the workers' caches rely on.
-                while waiting and len(running) < 2 * _cores(ray):
+                while waiting and len(running) < 2 * self._places(ray):
                     unit = waiting.popleft()
                     running[task.remote(unit, code_hash())] = unit
                 for finished in ray.wait(list(running))[0]:
@@ -67,6 +68,10 @@ class RayExecutor(Executor):
         finally:
             ray.shutdown()
 
-
-def _cores(ray: ModuleType) -> int:
-    return max(1, int(ray.cluster_resources().get("CPU", 1)))
+    def _places(self, ray: ModuleType) -> int:
+        """How many units fit on the cluster at once. Ray would wait for ever for a GPU that it lacks."""
+        resources = ray.cluster_resources()
+        if self.gpus and not resources.get("GPU"):
+            raise LocomodeError("the Ray cluster has no GPU; start a node with --num-gpus, or set executor.gpus=0")
+        cores = resources.get("CPU", 1)
+        return max(1, int(min(cores, resources["GPU"] / self.gpus) if self.gpus else cores))

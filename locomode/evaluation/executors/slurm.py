@@ -34,11 +34,13 @@ def _run_share(units: Sequence[Unit], store: UnitStore) -> dict[str, Outcome]:
 class SlurmExecutor(Executor):
     """Shares the units among the jobs of a Slurm array."""
 
-    def __init__(self, cluster: str, jobs: int, parameters: dict[str, Any]) -> None:
+    def __init__(self, cluster: str, jobs: int, parameters: dict[str, Any], gpus: int = 0) -> None:
+        require_between("executor.gpus", gpus, 0, 1, int)
         require_between("executor.jobs", jobs, 1, 10_000, int)
         if cluster not in ("slurm", "local"):
             raise LocomodeError(f"executor.cluster must be slurm or local, not {cluster!r}")
-        self._cluster, self._jobs, self._parameters = cluster, jobs, parameters
+        self._cluster, self._jobs, self.gpus = cluster, jobs, gpus
+        self._parameters = {"gpus_per_node": gpus, **parameters} if gpus else parameters
 
     def worker_count(self) -> int:
         return self._jobs

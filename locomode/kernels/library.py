@@ -1,0 +1,93 @@
+"""Compiles the kernels once for each kind of processor, keeps the result, and loads it."""
+
+import ctypes
+import hashlib
+import logging
+import os
+import platform
+import re
+import shlex
+import shutil
+import subprocess
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from filelock import FileLock
+
+from locomode_deploy.files import atomic_path
+
+SETTING = "LOCOMODE_KERNELS"  # `off`, or the folder to keep them in
+_SOURCES = Path(__file__).with_name("c")
+_FLAGS = ("-std=gnu11", "-O3", "-fno-math-errno", "-ffp-contract=fast", "-fwrapv", "-shared", "-fPIC")
+_FOR_THIS_PROCESSOR = {"x86_64": ("-march=native", "-mprefer-vector-width=512")}
+_LONGEST_COMPILE_S = 300
+
+
+def load() -> ctypes.CDLL | None:
+    """The kernels; None if they are switched off or cannot be compiled here, which is logged once."""
+    setting = os.environ.get(SETTING, "")
+    return None if setting.lower() == "off" else _load(setting, os.environ.get("CC", ""))
+
+
+@cache
+def _load(setting: str, compiler: str) -> ctypes.CDLL | None:
+    folders = [Path(setting).expanduser()] if setting else _usual_folders()
+    try:
+        return build(folders, compiler, _FOR_THIS_PROCESSOR.get(platform.machine(), ("-mcpu=native",)))
+    except (OSError, subprocess.SubprocessError) as error:
+        lines = (getattr(error, "stderr", None) or str(error)).strip().splitlines()
+        said = next((line for line in lines if "error" in line), lines[0])
+        logging.getLogger("locomode").warning(f"training in PyTorch, which is slower, for lack of its kernels: {said}")
+        return None
+
+
+def _usual_folders() -> list[Path]:
+    """Beside Python's own compiled files or, where the package is read-only, in the user's cache."""
+    cache_home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [Path(__file__).with_name("__pycache__"), Path(cache_home, "locomode")]
+
+
+def build(folders: Sequence[Path], compiler: str, flags: Sequence[str]) -> ctypes.CDLL:
+    """Load the kernels from the first folder that has them, or compile them into the first that can be written."""
+    sources = [path.read_bytes() for path in sorted(_SOURCES.iterdir())]
+    name = f"kernels-{hashlib.sha256(repr([sources, _FLAGS, flags, _processor()]).encode()).hexdigest()[:20]}.so"
+    path = next((folder / name for folder in folders if (folder / name).is_file()), None)
+    if path is None:
+        command = [*_compiler(compiler), *_FLAGS, *flags, str(_SOURCES / "kernels.c"), "-lm", "-o"]
+        path = _writable(folders) / name
+        with FileLock(path.with_name("kernels.lock")):  # one worker compiles, and the others wait for it
+            if not path.is_file():
+                with atomic_path(path) as scratch:
+                    subprocess.run(
+                        [*command, scratch], check=True, capture_output=True, text=True, timeout=_LONGEST_COMPILE_S
+                    )
+    library = ctypes.CDLL(str(path.absolute()))
+    library.lm_lanes.restype = library.lm_arena_size.restype = ctypes.c_int64
+    return library
+
+
+def _compiler(named: str) -> list[str]:
+    command = shlex.split(named) or [next(filter(shutil.which, ("cc", "gcc", "clang")), "")]
+    if not shutil.which(command[0]):
+        raise OSError(f"there is no C compiler{f' {command[0]}' * bool(command[0])}; install GCC or Clang")
+    return command
+
+
+def _writable(folders: Sequence[Path]) -> Path:
+    for folder in folders:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return folder
+    raise OSError(f"cannot write in {folders[-1]}; set {SETTING} to a folder")
+
+
+def _processor() -> list[str]:
+    """What tells processors apart, since the nodes of a cluster may share a folder and not their instructions."""
+    info = Path("/proc/cpuinfo")
+    text = info.read_text().partition("\n\n")[0] if info.is_file() else platform.node()
+    described = re.findall(r"^(?:model name|flags|Features|CPU part)\s*:.*", text, re.MULTILINE)
+    return [platform.system(), platform.machine(), *(described or [text]), *platform.libc_ver()]
