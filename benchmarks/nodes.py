@@ -24,7 +24,7 @@ import psutil
 import locomode
 from locomode.data import Recording, read_recording
 from locomode.data.recording import is_steady
-from locomode.jobs.predict import predict
+from locomode.labelling.decisions import predict
 from locomode.replay import Faults, replay
 from locomode_deploy import Recognizer
 from locomode_deploy.fusion.align import Aligner

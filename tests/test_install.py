@@ -12,7 +12,7 @@ import pytest
 
 from helpers import CHECKOUT, DRIVEN, live_loop, require, run, wait_until
 from locomode.data import read_recording
-from locomode.jobs.predict import predict
+from locomode.labelling.decisions import predict
 from locomode_deploy import Recognizer
 from release.compare import GOLDEN
 

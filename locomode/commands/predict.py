@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from locomode.commands import _recording
-from locomode_deploy.cli.arguments import Parser, add_filter_flags, filter_overrides
+from locomode_deploy.cli.arguments import Parser, add_filter_flags, add_zeroing_flag, filter_overrides
 from locomode_deploy.errors import LocomodeError
 
 SUMMARY = "decide on a recording, as the live loop would"
@@ -13,6 +13,7 @@ def main(arguments: list[str]) -> None:
     _recording.add_arguments(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="FILE")
     parser.add_argument("--status", action="store_true", help="add confidence, status and reasons, and stale rows")
+    add_zeroing_flag(parser)
     add_filter_flags(parser)
     flags = parser.parse_args(arguments)
 
@@ -20,7 +21,7 @@ def main(arguments: list[str]) -> None:
     from locomode.labelling.decisions import predict
     from locomode_deploy import Recognizer
 
-    recognizer = Recognizer(flags.model, **filter_overrides(flags))
+    recognizer = Recognizer(flags.model, zero_slope_s=flags.zero_slope, **filter_overrides(flags))
     require_not_a_recording(flags.out)
     decisions = predict(recognizer, _recording.read(flags))
     if not flags.status and not any(each.mode for each in decisions):

@@ -10,7 +10,7 @@ import numpy as np
 from locomode.data import Recording
 from locomode.export.c import exportable
 from locomode.export.c_network import folded, with_rounded_weights
-from locomode.jobs.predict import predict
+from locomode.labelling.decisions import predict
 from locomode_deploy import Decision, Recognizer
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.phase import is_phase

@@ -14,8 +14,8 @@ from locomode.export.onnx import to_onnx, verify
 from locomode.features.estimators import Forest
 from locomode.features.feature_learner import Examples
 from locomode.features.projection import Projection
-from locomode.jobs.predict import predict
 from locomode.jobs.settings import training_settings
+from locomode.labelling.decisions import predict
 from locomode.support.config import build, compose
 from locomode.training.learner import Round
 from locomode.training.recipe import Recipe

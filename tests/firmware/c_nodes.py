@@ -16,7 +16,7 @@ import numpy as np
 from helpers import CHECKOUT, live_loop, wait_until
 from locomode.data import write_recording
 from locomode.data.recording import is_steady
-from locomode.jobs.predict import predict
+from locomode.labelling.decisions import predict
 from locomode_deploy import Recognizer
 from locomode_deploy.links import Sources
 from locomode_deploy.wire.health import from_datagram

@@ -94,6 +94,19 @@ def test_a_stuck_sensor_leaves_no_estimate(estimating, new_walk):
     assert (last.status, last.estimates, last.phase_at("phase_l", 0.01)) == ("stale", dict.fromkeys(NAMES), None)
 
 
+def test_zeroing_takes_off_the_mean_slope_of_the_first_walking(estimating, trained, new_walk):
+    plain, zeroed = (
+        locomode.predict(Recognizer(estimating / "model.onnx", zero_slope_s=seconds), new_walk, status=True)
+        for seconds in (None, 1)
+    )
+    level = plain[(plain["mode"] != "stand") & plain["reasons"].isin(["", "low_confidence"])][:40]
+    later = plain.index > level.index[-1]
+    assert (plain["slope"] - zeroed["slope"])[later].to_numpy() == pytest.approx(level["slope"].mean(), abs=1e-6)
+    assert set(zeroed["status"][~later]) == {"degraded"} and zeroed["status"][later].equals(plain["status"][later])
+    with pytest.raises(LocomodeError, match="gives no slope"):
+        Recognizer(trained("mlp") / "model.onnx", zero_slope_s=5)
+
+
 @pytest.mark.parametrize("model", ["mlp", "lstm", "cnn_lstm"])
 def test_every_network_learns_them_without_modes(without_modes, tmp_path, model):
     settings = {"data": {"root": without_modes, "subjects": ["SIM01"]}, "estimates": ["phase_r", "knee_r_angle"]}

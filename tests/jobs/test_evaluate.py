@@ -227,6 +227,19 @@ def test_submitits_local_executor_gives_the_same_results(csv_root, reference, tm
     assert same_results(tmp_path, reference)
 
 
+def test_a_slurm_job_asks_for_a_gpu_only_to_train_on_one(csv_root, tmp_path, monkeypatch):
+    for name in ("sbatch", "srun"):  # they keep the script, and turn it down
+        (tmp_path / name).write_text(f'#!/bin/sh\ncp "$1" {tmp_path}/script\nexit 1\n')
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    settings = f"data.root={csv_root}", f"out={tmp_path / 'out'}", "executor=slurm", "executor.gpus=1"
+    with pytest.raises(locomode.LocomodeError, match=r"add trainer\.accelerator=gpu"):
+        locomode.evaluate(*settings)
+    with pytest.raises(locomode.LocomodeError, match="cannot submit"):
+        locomode.evaluate(*settings, "trainer.accelerator=gpu")
+    assert "#SBATCH --gpus-per-node=1" in (tmp_path / "script").read_text()
+
+
 def test_ray_on_two_nodes_gives_the_same_results_though_one_is_killed(csv_root, reference, tmp_path, isolated):
     script = __file__.replace("test_evaluate.py", "ray_cluster.py")
     done = run(script, tmp_path, "evaluate", f"data.root={csv_root}", f"out={tmp_path}", *BRIEF, program=isolated)

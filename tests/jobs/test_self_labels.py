@@ -81,7 +81,7 @@ def locomode_spec(path):
 
 def test_suggestions_are_trained_on_but_never_scored(csv_root, tmp_path, caplog):
     def half_wrong(each):
-        late = each.time > 13.5  # the wearer stands by then
+        late = each.time > 13.5
         return replace(each, labels=np.where(late, "walk", each.labels), suggested=late)
 
     brief = "model.epochs=2", "rounds=1", "latency_calls=0", "executor.workers=1"
@@ -90,9 +90,8 @@ def test_suggestions_are_trained_on_but_never_scored(csv_root, tmp_path, caplog)
     )
     entry, trial = summary["configurations"][0], pd.read_csv(tmp_path / "b" / "results.csv")["test_trials"][0]
     true = read_recording(csv_root / "SIM01" / f"{trial}.csv")
-    assert sum(entry["confusion"][entry["modes"].index("walk")]) == pytest.approx(
-        (true.labels == "walk").sum() / 5, abs=6
-    )
+    scored = ((true.labels == "walk") & (true.time <= 13.5)).sum() / 5  # decisions, one for five rows
+    assert sum(entry["confusion"][entry["modes"].index("walk")]) == pytest.approx(scored, abs=6)
     assert len(summary["suggested_trials"]) == 4 and "never scored as truth" in caplog.text
     assert "<b>model-labelled</b>" in (tmp_path / "b" / "report.html").read_text()
 

@@ -14,7 +14,7 @@ from helpers import run
 from locomode import LocomodeError
 from locomode.data import read_recording
 from locomode.export.onnx import verify
-from locomode.jobs.predict import predict
+from locomode.labelling.decisions import predict
 from locomode.models.classifier import Inputs
 from locomode.support.config import build, compose
 from locomode.support.config_folder import CONFIG_FOLDER

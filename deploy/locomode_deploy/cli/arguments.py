@@ -84,3 +84,13 @@ def filter_overrides(flags: argparse.Namespace) -> FilterOverrides:
     """The filter flags as keywords of `Recognizer`."""
     forbidden = None if flags.forbid is None else [each for each in flags.forbid if each != "none"]
     return {"steadiness": flags.steadiness, "threshold": flags.threshold, "hold_s": flags.hold, "forbidden": forbidden}
+
+
+def add_zeroing_flag(parser: argparse.ArgumentParser) -> None:
+    """Add `--zero-slope`, whose value is `Recognizer`'s `zero_slope_s`."""
+    parser.add_argument(
+        "--zero-slope",
+        type=positive,
+        metavar="S",
+        help="the first S seconds of walking are level: zero the slope on them",
+    )

@@ -14,7 +14,14 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from locomode_deploy.cli.arguments import Parser, add_filter_flags, add_source_flags, filter_overrides, positive
+from locomode_deploy.cli.arguments import (
+    Parser,
+    add_filter_flags,
+    add_source_flags,
+    add_zeroing_flag,
+    filter_overrides,
+    positive,
+)
 from locomode_deploy.errors import LocomodeError, exit_status
 from locomode_deploy.files import require_writable, write_text
 from locomode_deploy.schemes import usage
@@ -51,6 +58,7 @@ def _parser() -> Parser:
     parser.add_argument("--duration", type=positive, default=math.inf, metavar="S", help="stop after S seconds")
     parser.add_argument("--report", type=Path, metavar="FILE", help="write latency and packet counts as JSON at exit")
     parser.add_argument("--version", action="version", version=__version__)
+    add_zeroing_flag(parser)
     add_filter_flags(parser)
     group = parser.add_argument_group("the computer")
     group.add_argument("--provider", metavar="NAME", help="of ONNX Runtime, such as cuda (default: cpu)")
@@ -72,7 +80,9 @@ def _run(flags: argparse.Namespace) -> int:
     from locomode_deploy.runtime.loop import Loop
 
     logging.basicConfig(format=f"{PROGRAM}: %(message)s" + "\x1b[K" * (flags.view and sys.stderr.isatty()))
-    recognizer = Recognizer(flags.model, provider=flags.provider, **filter_overrides(flags))
+    recognizer = Recognizer(
+        flags.model, provider=flags.provider, zero_slope_s=flags.zero_slope, **filter_overrides(flags)
+    )
     if flags.report:
         require_writable(flags.report, replaces=b"{")
     urls = flags.output or ([] if flags.check or (flags.view and sys.stdout.isatty()) else ["-"])

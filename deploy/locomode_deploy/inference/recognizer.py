@@ -20,6 +20,7 @@ from locomode_deploy.inference.input_check import InputCheck, Verdict
 from locomode_deploy.inference.missing import ABSENT
 from locomode_deploy.inference.model import Model
 from locomode_deploy.inference.windows import Window, Windower, decides
+from locomode_deploy.inference.zeroing import SlopeZero
 
 MAX_TIME_S = 1e11
 
@@ -40,6 +41,7 @@ class Recognizer:
         hold_s: The longest time for which a switch is put off.
         forbidden: Transitions such as `"stair_ascent->stair_descent"`, which then go by way of another mode.
         provider: An execution provider of ONNX Runtime, such as `"cuda"`. The default is the processor.
+        zero_slope_s: Take the first seconds of walking to be level, and zero the estimated slope on them.
 
     Attributes:
         channels: The names of the values that `push` takes, in order.
@@ -56,6 +58,7 @@ class Recognizer:
         hold_s: float | None = None,
         forbidden: Sequence[str] | None = None,
         provider: str | None = None,
+        zero_slope_s: float | None = None,
     ) -> None:
         self._model = Model(model, provider)
         self.spec = self._model.spec
@@ -66,6 +69,7 @@ class Recognizer:
         self.constants = DecisionConstants.of(self.spec, settings)
         self._filter = DecisionFilter(settings, self.modes, self.spec.window.hop_s)
         self.check = InputCheck(self.spec.window, self.spec.inputs)
+        self._zero = None if zero_slope_s is None else SlopeZero(self.spec, zero_slope_s)
         self.inference_s = 0.0  # of the latest model call
         self._warm_up()
 
@@ -84,6 +88,8 @@ class Recognizer:
         self.restart()
         self.check.reset()
         self._sequence = 0
+        if self._zero:
+            self._zero.reset()
 
     def restart(self) -> None:
         """Take the next sample as the first on a new clock. What the input check has found still stands."""
@@ -189,4 +195,4 @@ class Recognizer:
         if estimates:
             decision.estimates = dict(zip(self.estimates, estimates))
             decision.phase_rates = dict(zip(self._phases, estimates[len(self.estimates) :]))
-        return decision
+        return self._zero.apply(decision) if self._zero else decision

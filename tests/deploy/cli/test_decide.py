@@ -18,7 +18,7 @@ from faults import with_fault
 from helpers import DRIVEN, RUN, live_loop, refusal, run, wait_until
 from locomode.data import read_recording, write_recording
 from locomode.data.simulated import SimulatedDataset
-from locomode.jobs.predict import predict
+from locomode.labelling.decisions import predict
 from locomode.replay import replay
 from locomode_deploy import Recognizer
 from locomode_deploy.wire import packet

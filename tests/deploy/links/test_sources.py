@@ -20,7 +20,7 @@ import serial
 from driven import Lockstep, SampleTimeSources
 from helpers import CHECKOUT, DRIVEN, RUN, live_loop, refusal, run, wait_until
 from locomode.data import write_recording
-from locomode.jobs.predict import predict
+from locomode.labelling.decisions import predict
 from locomode.replay import Faults, Outage, replay
 from locomode.replay.ble import VirtualRadio
 from locomode.replay.uwb import EmulatedMaster

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 from driven import SampleTimeSources, as_fast_as_read, queued_bytes
 from helpers import DRIVEN, RUN, live_loop, refusal, wait_until
-from locomode.jobs.predict import predict
+from locomode.labelling.decisions import predict
 from locomode.replay import replay
 from locomode_deploy.live import Live
 from locomode_deploy.outputs.lines import Lines, open_lines

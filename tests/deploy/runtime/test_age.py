@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from locomode.data import read_recording
-from locomode.jobs.predict import predict
+from locomode.labelling.decisions import predict
 from locomode_deploy import Recognizer
 from locomode_deploy.wire import packet
 from rig import EPOCH, START, events, first_seconds, rehearse

@@ -7,7 +7,7 @@ import numpy as np
 import onnx
 import pytest
 
-from locomode.jobs.predict import predict
+from locomode.labelling.decisions import predict
 from locomode.replay import Faults, Outage
 from locomode_deploy import Recognizer
 from locomode_deploy.wire import ble_messages as ble
