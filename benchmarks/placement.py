@@ -3,7 +3,7 @@
 Both read HuGaDB, cut the windows once, and train the same forests on the same windows under `experiment=harnode`.
 The search's time includes its checks of the data and its stored units. Scoring the chosen sets again and
 the report are left out, since the loop has neither. Sharing features saves no more than the loop spends on them, and
-the rest of its time goes on trees, so the ratio on one core depends on --trees.
+the rest of its time goes on trees, so the ratio on one core depends on --trees. `model=hist_forest` is timed too.
 """
 
 import os
@@ -100,6 +100,11 @@ def main() -> None:
             started = time.perf_counter()
             scores, unit = search(config)
             ours[workers] = scores, time.perf_counter() - started
+    with tempfile.TemporaryDirectory() as out:
+        own = [each for each in overrides if not each.startswith("model.")]
+        quick = compose("sweep", prepare([*own, "model=hist_forest", "executor.workers=1", f"out={out}"]))
+        started = time.perf_counter()
+        by_histograms, histogram_s = search(quick)[0], time.perf_counter() - started
     started = time.perf_counter()
     theirs, on_features = plain_loop(config, unit)
     their_s = time.perf_counter() - started
@@ -109,6 +114,10 @@ def main() -> None:
     print(f"plain loop, 1 core {their_s:7.1f} s, of which {on_features:.1f} s on features")
     for workers, (_, our_s) in ours.items():
         print(f"search, {workers} core(s)  {our_s:7.1f} s, {their_s / our_s:.2f} times as fast")
+    ranks = stats.spearmanr(*([each[subset] for subset in theirs] for each in (theirs, by_histograms))).statistic
+    gain = np.mean([by_histograms[subset] - theirs[subset] for subset in theirs])
+    print(f"hist_forest, 1 core {histogram_s:6.1f} s, {their_s / histogram_s:.2f} times as fast", end="; ")
+    print(f"it scores {100 * gain:+.1f} points, and ranks the subsets with a Spearman correlation of {ranks:.2f}")
     difference = max(abs(scores[subset] - theirs[subset]) for scores, _ in ours.values() for subset in theirs)
     print(f"the largest difference between scores is {difference:.2g}")
     if difference > 1e-9:

@@ -12,7 +12,7 @@ model:
     layers: 6
     memory_s: 2.8 # bounded, unlike a recurrent network's, so that it cannot learn the order of a circuit
     dropout: 0.1
-  steps: 1200 # twice with decision.filter: without the validation data, then on everything
+  steps: 1000 # twice with decision.filter: without the validation data, then on everything
   batch_size: 16
   sequence_s: 5.0
   optimiser: muon # for the inner matrices, with AdamW for the rest; adamw needs about twice the steps, at lr 0.004

@@ -101,7 +101,7 @@ class SequenceLearner(NetworkLearner):
             inner = [each for each in parameters if each.dim() == 2][:-1]
             adam = (
                 MuonAdamW(inner, [each for each in parameters if all(each is not own for own in inner)], lr, **settings)
-                if self.optimiser == "muon" and not adapting
+                if self.optimiser == "muon"
                 else torch.optim.AdamW(parameters, lr, **settings)
             )
             schedule = torch.optim.lr_scheduler.OneCycleLR(adam, lr, total_steps=max(int(steps), 20), pct_start=0.15)
