@@ -1,7 +1,7 @@
 # Each target sets up all it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --constraint constraints.txt $(PIP_FLAGS)
 
 .PHONY: demo test lint docs
 

@@ -183,7 +183,7 @@ def test_the_default_windows_work_at_the_rate_of_hugadb(shared_data, tmp_path, m
 
 def test_the_causal_network_carries_over_to_a_real_wearer_with_shifted_encoders(shared_data, tmp_path):
     data = (f"data.root={shared_data / 'hip_exo'}", "split=subjects", "split.held_out=[AB09]")
-    found = locomode.train(*data, "model=tcn", "model.steps=500", f"out={tmp_path}")
+    found = locomode.train(*data, "model=tcn", "model.steps=250", f"out={tmp_path}")
     assert found["accuracy"] > 0.96
     assert found["false_switches_per_min"] < 2
     assert found["calibration_error"] < 0.03
