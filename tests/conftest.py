@@ -65,7 +65,7 @@ def estimating(tmp_path_factory):
     out = tmp_path_factory.mktemp("estimating")
     data = {"people": 1, "trials": 4, "seconds": 15}
     settings = "estimates=[phase_l,slope,phase_r]", "sensors.use=[hip_l,hip_r,thigh_r]", "decision.filter=false"
-    locomode.train("data=simulated", "model=tcn", "model.steps=150", *settings, data=data, out=out)
+    locomode.train("data=simulated", "model=tcn", "model.steps=90", *settings, data=data, out=out)
     return out
 
 

@@ -12,7 +12,8 @@ model:
     layers: 6
     memory_s: 2.8 # bounded, unlike a recurrent network's, so that it cannot learn the order of a circuit
     dropout: 0.1
-  steps: 1000 # twice with decision.filter: without the validation data, then on everything
+  steps: 1100 # twice with decision.filter: without the validation data, then on everything
+  longer_with_estimates: 1.7 # times the steps, so that the mode does not pay for them
   batch_size: 16
   sequence_s: 5.0
   optimiser: muon # for the inner matrices, with AdamW for the rest; adamw needs about twice the steps, at lr 0.004
@@ -24,7 +25,7 @@ model:
   warmup_s: 0.4 # decisions are degraded for this long after a start or a long gap
   adapt_steps: 400 # with init=RUN_DIR
   adapt_lr: 0.002
-  adapt_share: 0.8 # how far the weights go from the earlier model to the adapted one; less with under 2 minutes
+  adapt_share: 0.65 # how far the weights go from the earlier model to the adapted one; less with under 2 minutes
   adapt_lead_s: 0.25 # how much sooner than its label each change is asked for
 
 window:

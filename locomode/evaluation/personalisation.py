@@ -27,7 +27,7 @@ def learning_curve(
     """The measures after adapting on none, and on each count, of a wearer's trials, all scored on the same other
     trials. The model is adapted on the labels of `taught`, or on its own, and scored on those of `windows`.
     """
-    trials = _most_varied_first(windows.trials_in(wearer & windows.pure), seed)
+    trials = _most_varied_first(windows.trials_in(wearer & windows.pure), max(counts), seed)
     if len(trials) <= max(counts):
         raise LocomodeError(f"{len(trials)} labelled trials are too few to adapt on {max(counts)}; lower personalise")
     test = windows.mask(trials[max(counts) :])
@@ -44,15 +44,23 @@ def learning_curve(
     return points
 
 
-def _most_varied_first(trials: list[CutTrial], seed: int) -> list[CutTrial]:
-    """A random order in which each next trial shows as many modes as it can that are not yet covered."""
-    remaining = [trials[index] for index in np.random.default_rng(seed).permutation(len(trials))]
-    ordered: list[CutTrial] = []
+def _most_varied_first(trials: list[CutTrial], count: int, seed: int) -> list[CutTrial]:
+    """An order in which each of the first `count` trials shows as many modes as it can that are not yet covered.
+
+    Among equals it is the furthest in the list from those before it, since neighbours tend to share their conditions.
+    """
+    modes = [modes_in(trial.spans) for trial in trials]
+    remaining, ordered = np.random.default_rng(seed).permutation(len(trials)).tolist(), list[int]()
     covered: frozenset[str] = frozenset()
-    while remaining:
-        if all(modes_in(trial.spans) <= covered for trial in remaining):
+
+    def worth(at: int) -> tuple[int, int]:
+        apart = (min((at - other) % len(trials), (other - at) % len(trials)) for other in ordered)
+        return len(modes[at] - covered), min(apart, default=0)
+
+    while remaining and len(ordered) < count:
+        if all(modes[at] <= covered for at in remaining):
             covered = frozenset()
-        ordered.append(max(remaining, key=lambda trial: len(modes_in(trial.spans) - covered)))
+        ordered.append(max(remaining, key=worth))
         remaining.remove(ordered[-1])
-        covered |= modes_in(ordered[-1].spans)
-    return ordered
+        covered |= modes[ordered[-1]]
+    return [trials[at] for at in ordered + remaining]

@@ -117,7 +117,7 @@ class FeatureLearner(Learner[FeatureClassifier]):
         verify(content, on_node, model.extractor.of(sample)[:, None])
         return {ON_NODE: content}
 
-    def step_count(self, examples: int) -> int:
+    def step_count(self, examples: int, estimating: bool = False) -> int:
         return min(examples, self.max_windows)
 
     def step_seconds(self, windows: WindowSet, setup: Setup, round_count: int) -> float:

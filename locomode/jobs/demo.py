@@ -27,7 +27,7 @@ from locomode_deploy.files import atomic_path
 _TRAINING_TRIALS = 3
 _WALKERS = ("data=simulated", "data.people=3", "data.seconds=20")
 # Brief training, and a filter that is set instead of tuned, keep the demo under a minute.
-_MODEL = ("model=tcn", "model.steps=300", "augment=none", "sensors=ik_thigh_imu", "sensors.velocity=true")
+_MODEL = ("model=tcn", "model.steps=150", "augment=none", "sensors=ik_thigh_imu", "sensors.velocity=true")
 _PHASE = "phase_r"
 _FILTER = ("decision.filter=false", "decision.steadiness=0.15", "decision.threshold=0.7")
 _SHOW_EVERY_S = 1.0

@@ -79,7 +79,7 @@ class Learner(ABC, Generic[Model]):
         raise LocomodeError(f"init holds a {checkpoint.model} model, not {self.name}; leave model= out")
 
     @abstractmethod
-    def step_count(self, examples: int) -> int:
+    def step_count(self, examples: int, estimating: bool = False) -> int:
         """How many steps a fit on this many windows takes."""
 
     @abstractmethod

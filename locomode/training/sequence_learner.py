@@ -24,6 +24,7 @@ from locomode_deploy.limits import require_between
 
 _CHECKS = 20  # points of the learning curve in one epoch
 _ENOUGH_TO_ADAPT_S = 120
+_TRUST_IN_SUGGESTIONS = 0.8
 
 
 @dataclass(kw_only=True)
@@ -40,6 +41,7 @@ class SequenceLearner(NetworkLearner):
     adapt_share: float
     adapt_lead_s: float = 0.0
     optimiser: str = "adamw"
+    longer_with_estimates: float = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,10 +51,11 @@ class SequenceLearner(NetworkLearner):
             require_between(f"model.{name}", getattr(self, name), 0, 1)
         if self.optimiser not in ("adamw", "muon"):
             raise LocomodeError(f"model.optimiser must be adamw or muon, not {self.optimiser!r}")
+        require_between("model.longer_with_estimates", self.longer_with_estimates, 1, 100)
         require_between("model.sequence_s", self.sequence_s, 0.1, 600)
 
-    def step_count(self, examples: int) -> int:
-        return self.steps
+    def step_count(self, examples: int, estimating: bool = False) -> int:
+        return round(self.steps * self.longer_with_estimates) if estimating else self.steps
 
     def fit(self, windows: WindowSet, one: Round, setup: Setup, pilot: Classifier | None = None) -> Classifier:
         classifier = copy.deepcopy(pilot) if pilot else self.initial(windows, one, setup)
@@ -62,6 +65,8 @@ class SequenceLearner(NetworkLearner):
         adapted = self.train(copy.deepcopy(classifier), windows, one, setup, adapting=True)
         # A minute of data has one example of each transition. Going only part of the way keeps what was known.
         share = self.adapt_share * min(1.0, one.training.sum() * windows.spec.hop_s / _ENOUGH_TO_ADAPT_S)
+        if windows.suggested[one.training].any() and windows.suggested[one.training & windows.labelled].all():
+            share *= _TRUST_IN_SUGGESTIONS
         with torch.no_grad():
             for new, old in zip(adapted.parameters(), classifier.parameters(), strict=True):
                 new.lerp_(old, 1 - share)
@@ -85,7 +90,7 @@ class SequenceLearner(NetworkLearner):
                 values, rows, estimates = augmenter.draw(random.choice(examples, self.batch_size), length)
                 yield batch_of(values, np.where(rows < 0, IGNORED, targets[rows]), estimates)
 
-        steps = self.adapt_steps if adapting else self.steps
+        steps = self.adapt_steps if adapting else self.step_count(len(examples), bool(setup.estimates))
         return Course(batches(), steps, 1, check_every=max(steps // _CHECKS, 1))
 
     def optimisation(self, mode_weights: torch.Tensor, adapting: bool, fused: bool) -> Optimisation:

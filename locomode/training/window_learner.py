@@ -37,7 +37,7 @@ class WindowLearner(NetworkLearner):
         require_between("model.gpu_rounds_together", self.gpu_rounds_together, 1, 1000, int)
         require_between("model.average_last", self.average_last, 0, 1)
 
-    def step_count(self, examples: int) -> int:
+    def step_count(self, examples: int, estimating: bool = False) -> int:
         return self.epochs * math.ceil(examples / self.batch_size)
 
     def fit(self, windows: WindowSet, one: Round, setup: Setup, pilot: Classifier | None = None) -> Classifier:
