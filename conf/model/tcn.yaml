@@ -33,3 +33,4 @@ window:
 
 decision:
   filter: true
+  switch_cost_s: 2.0 # its delay is short, so that at 1 the quickest filter would nearly always win

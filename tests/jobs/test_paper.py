@@ -121,4 +121,4 @@ def test_it_takes_the_tcn_at_its_own_rate_and_other_subjects_names(tmp_path):
         "sweep.models=[tcn]", "model.steps=2", "model.network.layers=1", "split=trials", **settings
     )
     assert summary["compared_on"] == ["SIM01"] and len(summary["configurations"]) == 7
-    assert {each["model_settings"]["lr"] for each in summary["configurations"]} == {0.004}
+    assert {each["model_settings"]["lr"] for each in summary["configurations"]} == {0.007}

@@ -9,6 +9,7 @@ import locomode
 from helpers import run
 from locomode import LocomodeError
 from locomode.evaluation.comparisons import smallest_near_best
+from locomode.reports.scales import Scale
 
 BRIEF = ("rounds=2", "model.epochs=3", "executor.workers=1", "latency_calls=0")
 
@@ -51,10 +52,13 @@ def test_a_bad_axis_is_refused_before_any_training(csv_root, tmp_path, override,
 
 def test_the_smallest_set_within_one_point_is_found():
     entries = [
-        {"sensors": "abc"[:count], "channels": "abc"[:count], "compared_accuracy": accuracy}
+        {"sensors": "abc"[:count], "channels": "abc"[:count], "compared_score": accuracy}
         for count, accuracy in [(1, 0.939), (2, 0.941), (3, 0.95)]
     ]
-    assert smallest_near_best(entries) is entries[1]
+    assert smallest_near_best(entries, Scale.of("accuracy")) is entries[1]
+    for entry, error in zip(entries, (0.0221, 0.0219, 0.02), strict=True):
+        entry["compared_score"] = error
+    assert smallest_near_best(entries, Scale.of("rmse_slope")) is entries[1]
 
 
 def test_a_preset_keeps_its_velocities(csv_root, tmp_path):

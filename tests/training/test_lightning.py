@@ -14,7 +14,7 @@ from locomode.lightning import ModeDataModule, ModeModule
 from locomode.training.checkpoint import Checkpoint
 
 LIGHTNING = "lightning.pytorch"
-BRIEF = {"mlp": {"epochs": 3}, "tcn": {"steps": 40, "network": {"layers": 2, "width": 16}}}
+BRIEF = {"mlp": {"epochs": 3}, "tcn": {"steps": 60, "network": {"layers": 2, "width": 16}}}
 
 
 @pytest.fixture

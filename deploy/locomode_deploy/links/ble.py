@@ -96,15 +96,22 @@ class BleLink(ThreadedLink):
     async def _connect(self, device: Any, backend: Any) -> None:
         address = device.address.upper()
         client = self._clients[address] = self._bleak.BleakClient(device, timeout=_CONNECT_S, backend=backend)
+        # In a task of its own, since a node that drops out midway cancels what waits on it, or leaves it waiting.
+        attempt = asyncio.ensure_future(self._subscribe(client, address))
         try:
-            await client.connect()
-            await client.start_notify(CHARACTERISTIC, partial(self._notified, address))
-            if client.services.get_characteristic(HEALTH_CHARACTERISTIC):
-                await client.start_notify(HEALTH_CHARACTERISTIC, partial(self._notified, address))
-        except Exception as error:
+            await asyncio.wait([attempt], timeout=2 * _CONNECT_S)
+        finally:
+            attempt.cancel()
+        if error := attempt.exception() if attempt.done() and not attempt.cancelled() else ConnectionError("no answer"):
             self.say(f"cannot connect to BLE node {address} ({error!r}); still trying")
             with suppress(Exception):
                 await client.disconnect()
+
+    async def _subscribe(self, client: Any, address: str) -> None:
+        await client.connect()
+        if client.services.get_characteristic(HEALTH_CHARACTERISTIC):
+            await client.start_notify(HEALTH_CHARACTERISTIC, partial(self._notified, address))
+        await client.start_notify(CHARACTERISTIC, partial(self._notified, address))
 
     def _notified(self, address: str, _: object, data: bytearray) -> None:
         self.put(bytes(data), address)
