@@ -53,7 +53,7 @@ def demo(out: Path | None) -> None:
     strip = ("A new simulated walk, decided live", label_spans(walk), decided_spans(time - walk.time[0], modes))
     with figure_style(), atomic_path(out / "timeline.png") as picture:
         figure = timelines([strip], [mode for mode in dict.fromkeys(walk.labels) if is_steady(mode)], spare_rows=1)
-        draw_trace(figure.axes[-1], _PHASE, time - walk.time[0], true_phase, phase)
+        draw_trace(figure.axes[-1], _PHASE, time - walk.time[0], true_phase, np.where(modes == "stand", np.nan, phase))
         figure.axes[-1].set_xlim(figure.axes[0].get_xlim())
         figure.axes[-1].set_title("Right phase (% of a stride): true in grey, estimated in blue", loc="left")
         figure.savefig(picture, format="png", dpi=120)

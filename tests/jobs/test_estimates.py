@@ -130,6 +130,14 @@ def test_a_sweep_ranks_sensors_by_an_estimate(without_modes, tmp_path):
     assert "phase_r error (% of a stride)" in page and "slope error (°)" in page and "Confusion" not in page
 
 
+def test_a_placement_search_goes_by_the_least_error(without_modes, tmp_path):
+    settings = "sweep=placement", "model=mlp", "model.epochs=2", "sensors.use=[trunk,hip_r]", "executor.workers=1"
+    data = {"root": without_modes, "subjects": ["SIM01"]}
+    found = locomode.sweep(*settings, data=data, estimates=["phase_r"], rank_by="phase_r", out=tmp_path)["placement"]
+    assert found["chosen"][0]["sensors"] == ["hip_r"] and 0 < found["chosen"][0]["reserved"] < 0.2
+    assert found["worth"]["trunk"]["alone"] > found["worth"]["hip_r"]["alone"] and found["worth"]["hip_r"]["gain"] > 0
+
+
 def test_adapting_on_modes_alone_keeps_the_estimates(estimating, csv_root, new_walk, tmp_path):
     locomode.train("model.adapt_steps=60", init=estimating, data={"root": csv_root, "subjects": "SIM01"}, out=tmp_path)
     before, after = (locomode.predict(each, new_walk) for each in (estimating, tmp_path))

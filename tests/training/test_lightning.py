@@ -33,7 +33,7 @@ def weights(run):
 
 @pytest.mark.parametrize(
     ("model", "longer", "same"),
-    [("mlp", {"max_epochs": 6}, {"model.epochs": 6}), ("tcn", {"max_epochs": 2}, {"model.steps": 80})],
+    [("mlp", {"max_epochs": 6}, {"model.epochs": 6}), ("tcn", {"max_epochs": 2}, {"model.steps": 120})],
 )
 def test_the_trainers_length_takes_effect(model, longer, same, train, tmp_path):
     assert train(model, trainer=longer, out="a")["accuracy"] == train(model, same, out="b")["accuracy"]
