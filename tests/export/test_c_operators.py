@@ -21,6 +21,13 @@ from locomode_deploy.inference.spec import METADATA_KEY, ModelSpec, WindowSpec
 
 SAMPLES, CHANNELS, STATE = 4, 3, 12
 SIGNALS = np.random.default_rng(0).standard_normal((80, CHANNELS), np.float32)
+ACTIVATIONS = {
+    "HardSigmoid Elu Softsign Sigmoid LeakyRelu Relu": {},
+    "HardSigmoid ScaledTanh Softplus Sigmoid ThresholdedRelu Affine": {
+        "activation_alpha": [0.6, 1.5, 0.1, -0.5],
+        "activation_beta": [0.4, 0.7, 0.2],
+    },
+}
 
 
 def weights(*shape):
@@ -77,6 +84,15 @@ def cases(g, x):
         "lstm": lstm(g, steps, outputs=slice(1, 3)),
         "lstm both ways": lstm(g, steps, 2, direction="bidirectional"),
         "lstm from a state": lstm(g, g.Reshape(x, [2, 2, 3]), 1, 3, first, direction="reverse"),
+        "lstm with peepholes": lstm(g, steps, 2, 5, ["", "", "", weights(2, 15)], direction="bidirectional", clip=0.7),
+        "lstm with coupled gates": lstm(g, steps, first=[np.int32([SAMPLES])], input_forget=1),
+        **{
+            f"lstm with {names}": lstm(g, steps, 2, direction="bidirectional", activations=names.split(), **parameters)
+            for names, parameters in ACTIVATIONS.items()
+        },
+        "half": [
+            g.Mul(g.single(g.Cast(g.Mul(x, f(size)), to=TensorProto.FLOAT16)), f(1 / size)) for size in (1e-6, 1, 1e4)
+        ],
     }
 
 
@@ -146,7 +162,7 @@ def test_a_wide_int8_layer_does_not_overflow_and_an_infinity_is_not_rounded_away
     ("value", "int8", "cause"),
     [
         (lambda g, x: g.Erf(x), False, "it uses Erf"),
-        (lambda g, x: lstm(g, x, clip=1.0), False, "LSTM has options"),
+        (lambda g, x: lstm(g, g.Transpose(x, perm=[1, 0, 2]), first=[np.int32([2])]), False, "stops before the end"),
         (lambda g, x: g.Relu(x), True, "no dense layer or LSTM for --int8"),
         (lambda g, x: g.MatMul(x, np.full((3, 1), np.inf, np.float32)), True, "not finite"),
     ],

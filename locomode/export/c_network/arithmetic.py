@@ -39,6 +39,8 @@ def _cast(node: GraphNode) -> Places:
     target = node.settings["to"]
     if target in (TensorProto.FLOAT, TensorProto.DOUBLE):
         return node.tensor()
+    if target == TensorProto.FLOAT16:
+        return _apply("half_rounded({1})", node)
     if target != TensorProto.BOOL and target not in WHOLE_TYPES:
         raise refusal(f"it computes in {TensorProto.DataType.Name(target).lower()}")
     return _apply("{1} != 0" if target == TensorProto.BOOL else "truncf({1})", node)
