@@ -13,7 +13,8 @@ _EVIDENCE_A_SECOND = 12.0  # neighbouring windows say much the same, so each cou
 _CHANGES_A_SECOND = 0.004
 _FLOOR = 1e-4
 _CERTAIN = 0.99
-_SHORTEST_RUN_S, _LEAST_MEAN_PROBABILITY = 1.0, 0.7
+_SHORTEST_RUN_S, _LEAST_MEAN_PROBABILITY = 1.0, 0.6
+_DISCOUNT, _LEAST_PRIOR = 0.5, 0.02
 _STREAMING_LAG_S = 0.15  # by which a model with a memory follows a change
 
 
@@ -25,7 +26,8 @@ def hindsight(
     A window is doubtful if its input is not `trusted`, if its smoothed probability is short of certain, or if its run
     of one mode is brief or has little of the model's own confidence.
     """
-    smoothed = _smoothed(probabilities.astype(np.float64), hop_s)
+    probabilities = _without_favourite(probabilities.astype(np.float64))
+    smoothed = _smoothed(probabilities, hop_s)
     modes = smoothed.argmax(1)
     sure = smoothed.max(1) >= _CERTAIN
     for start, end in pairwise([*run_starts(modes), len(modes)]):
@@ -38,6 +40,12 @@ def hindsight(
 def earlier(modes: NDArray[np.int64], steps: int) -> NDArray[np.int64]:
     """The modes of a stretch, with every change so many steps sooner. The last mode lasts to the end."""
     return modes[np.minimum(np.arange(len(modes)) + steps, len(modes) - 1)]
+
+
+def _without_favourite(probabilities: NDArray[np.float64]) -> NDArray[np.float64]:
+    """With the commonest modes discounted: a model in doubt leans to them, and would teach itself to lean more."""
+    weighed = probabilities / (probabilities.mean(0) + _LEAST_PRIOR) ** _DISCOUNT
+    return weighed / weighed.sum(1, keepdims=True)
 
 
 def _smoothed(probabilities: NDArray[np.float64], hop_s: float) -> NDArray[np.float64]:

@@ -27,3 +27,8 @@ def test_a_brief_run_a_faint_one_and_strange_input_are_doubtful():
 def test_the_lag_of_a_model_with_a_memory_is_taken_off():
     first = [np.argmax(of(np.repeat([0, 1], 100), streaming=streaming) == 1) for streaming in (False, True)]
     assert first[0] - first[1] == 6
+
+
+def test_a_model_that_wavers_between_its_commonest_mode_and_another_is_not_confirmed_in_the_commonest():
+    wavering = np.tile([0, 0, 0, 1, 1], 32)
+    assert 0 not in of(np.r_[[0] * 500, wavering, [0] * 500], 0.8)[520:640]
