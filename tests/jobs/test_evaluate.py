@@ -247,6 +247,11 @@ def test_ray_on_two_nodes_gives_the_same_results_though_one_is_killed(csv_root, 
     assert same_results(tmp_path, reference)
 
 
+def test_ray_gives_each_unit_its_share_of_a_gpu_and_does_not_wait_for_one_that_it_lacks(isolated):
+    said = run(__file__.replace("test_evaluate.py", "ray_gpus.py"), program=isolated).stdout
+    assert "the Ray cluster has no GPU" in said and "2 at once, given {'unit': 0.5}" in said
+
+
 def test_the_mlp_reaches_its_accuracy_on_the_real_exoskeleton(shared_data, tmp_path):
     summary = locomode.evaluate(f"data.root={shared_data / 'hip_exo'}", "rounds=4", f"out={tmp_path}")
     assert summary["mean"]["accuracy"] >= 0.945
