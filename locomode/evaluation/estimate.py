@@ -41,8 +41,9 @@ def core_seconds(units: Sequence[Unit], dataset: Dataset) -> float:
             trials = sum(len(dataset.trials(subject)) for subject, _ in unit.fingerprints)
             own = sum(len(dataset.trials(subject)) for subject in unit.scored)
             training = trials - own if recipe.split.across_subjects else own * (1 - _USUAL_TEST_SHARE)
-            steps = recipe.learner.step_count(
-                int(training * steady_s / hops[unit.configuration]), bool(recipe.setup.estimates)
-            )
-            total += len(unit.rounds) * steps * step_s * (2 if recipe.decision.filter else 1)
+            examples, estimating = int(training * steady_s / hops[unit.configuration]), bool(recipe.setup.estimates)
+            steps = recipe.learner.step_count(examples, estimating)
+            if recipe.decision.filter:  # the pilot's
+                steps += recipe.learner.step_count(examples, estimating and len(windows.modes) < 2)
+            total += len(unit.rounds) * steps * step_s
     return total

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from locomode_deploy.limits import require_between
 _CHECKS = 20  # points of the learning curve in one epoch
 _ENOUGH_TO_ADAPT_S = 120
 _TRUST_IN_SUGGESTIONS = 0.8
+_PILOTS_ESTIMATE_WEIGHT = 1e-3
 
 
 @dataclass(kw_only=True)
@@ -59,7 +60,12 @@ class SequenceLearner(NetworkLearner):
 
     def fit(self, windows: WindowSet, one: Round, setup: Setup, pilot: Classifier | None = None) -> Classifier:
         classifier = copy.deepcopy(pilot) if pilot else self.initial(windows, one, setup)
-        return self.train(classifier, windows, one, setup, adapting=False)
+        learner = self
+        if setup.pilot and setup.estimates and len(windows.modes) > 1:
+            # Learnt together with the estimates from the start, the mode carries over less well to an unusual wearer.
+            learner = replace(self, longer_with_estimates=1)
+            setup = replace(setup, estimate_weight=_PILOTS_ESTIMATE_WEIGHT)
+        return learner.train(classifier, windows, one, setup, adapting=False)
 
     def adapt(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
         adapted = self.train(copy.deepcopy(classifier), windows, one, setup, adapting=True)

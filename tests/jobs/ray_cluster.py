@@ -27,7 +27,7 @@ def is_busy(node):
 
 
 os.environ |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-os.environ |= {"RAY_USAGE_STATS_ENABLED": "0"}
+os.environ |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_worker_niceness": "0"}  # or the other tests starve its workers
 os.environ |= {"RAY_health_check_period_ms": "500", "RAY_health_check_initial_delay_ms": "1000"}
 with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
     subprocess.run([*RAY, "--head", "--port=6379", "--include-dashboard=false", f"--temp-dir={scratch}"], check=True)

@@ -10,7 +10,7 @@ import ray
 from locomode.evaluation.executors import ray as executors
 from locomode_deploy.errors import LocomodeError
 
-os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+os.environ |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_worker_niceness": "0"}
 executors._run_on_node = lambda unit, code: ray.get_runtime_context().get_assigned_resources()["GPU"]
 executor = executors.RayExecutor("unused", retries=0, gpus=0.5)
 for declared in (0, 1):
