@@ -1,5 +1,6 @@
 """The `locomode` command. Each subcommand is a module in `locomode.commands` with `SUMMARY` and `main`."""
 
+import gc
 import importlib
 import logging
 import pkgutil
@@ -28,6 +29,7 @@ def _dispatch(arguments: list[str]) -> int | None:
 
 
 def main() -> int:
+    gc.set_threshold(20_000)  # at the usual 700, collecting adds seconds to the imports of PyTorch and Lightning
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("locomode: %(message)s"))
     log = logging.getLogger("locomode")

@@ -105,7 +105,7 @@ def test_an_option_keeps_its_keys_and_their_defaults(words):
     if "sweep=paper" in options:  # its split was neither of the paper's, and its rate must not reach other models
         assert now["split"]["_target_"].endswith("FixedWindows")
         now["model"] |= now["sweep"]["model_settings"]["mlp"]
-    retuned = {"steps", "lr", "adapt_steps", "adapt_lr", "adapt_share", "switch_cost_s"}  # with its optimiser
+    retuned = {"steps", "lr", "adapt_steps", "adapt_lr", "adapt_share"}  # with its optimiser
     assert_kept(released, now, {"_target_", "warmup_s"} | (retuned if "model=tcn" in options else set()))
 
 
