@@ -12,8 +12,8 @@ model:
     layers: 6
     memory_s: 2.8 # bounded, unlike a recurrent network's, so that it cannot learn the order of a circuit
     dropout: 0.1
-  steps: 1000 # twice with decision.filter: without the validation data, then on everything
-  longer_with_estimates: 1.9 # times the steps of a training that learns them
+  steps: 950 # twice with decision.filter: without the validation data, then on everything
+  longer_with_estimates: 2.0 # times the steps of a training that learns them
   batch_size: 16
   sequence_s: 5.0
   optimiser: muon # for the inner matrices, with AdamW for the rest; adamw needs about twice the steps, at lr 0.004
