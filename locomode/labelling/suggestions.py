@@ -33,14 +33,18 @@ class Suggestions(NamedTuple):
     reasons: NDArray[np.object_]
 
     def doubts(self, time: NDArray[np.float64], open_rows: NDArray[np.bool_]) -> list[Doubt]:
-        """The stretches of the `open_rows` that have no suggestion, each with its commonest reason."""
+        """The stretches of the `open_rows` that have no suggestion, each with its reason.
+
+        Except at a brief change of mode, a fault of the input is named however long the model was unsure around it.
+        """
         empty, found = open_rows & (self.labels == ""), []
         for first, end in pairwise([*run_starts(empty), len(empty)]):
             if empty[first]:
                 start_s, end_s = float(time[first]), float(time[min(end, len(time) - 1)])
-                reason = Counter(self.reasons[first:end].tolist()).most_common(1)[0][0]
+                commonest = [reason for reason, _ in Counter(self.reasons[first:end].tolist()).most_common()]
+                reason = next((each for each in commonest if each != UNSURE), UNSURE)
                 sides = {self.labels[max(first - 1, 0)], self.labels[min(end, len(time) - 1)]} - {""}
-                is_change = reason == UNSURE and len(sides) == 2 and end_s - start_s <= _LONGEST_CHANGE_S
+                is_change = commonest[0] == UNSURE and len(sides) == 2 and end_s - start_s <= _LONGEST_CHANGE_S
                 found.append(Doubt(start_s, end_s, CHANGE if is_change else reason))
         return found
 
