@@ -128,8 +128,8 @@ def compare_cores_and_accuracy(case: Case) -> None:
         def evaluate(epochs: int) -> Callable[[], object]:
             return lambda: case.evaluate(*settings, f"model.epochs={epochs}", f"executor.workers={workers}")
 
-        longer = 1 + 4 * MORE_EPOCHS[case.name]
-        return quickest(evaluate(longer), time.perf_counter, 1) - quickest(evaluate(1), time.perf_counter, 1)
+        longer = 1 + 16 * MORE_EPOCHS[case.name]  # long beside the workers' start, which varies by a second or two
+        return quickest(evaluate(longer), time.perf_counter) - quickest(evaluate(1), time.perf_counter)
 
     gain = more_seconds(1) / more_seconds(2)
     with one_thread():
