@@ -81,7 +81,7 @@ def quickest(work: Callable[[], object], clock: Callable[[], float] = time.proce
 
 
 def our_step(case: Case, precision: str, path: str, slower: int = 1) -> float:
-    more, rounds = max(1, 2 * MORE_EPOCHS[case.name] // slower), 1 if path == "fused" else len(case.tests)
+    more, rounds = max(1, 10 * MORE_EPOCHS[case.name] // slower), 1 if path == "fused" else len(case.tests)
 
     def evaluate(epochs: int) -> None:
         settings = f"precision={precision}", f"rounds={rounds}", f"model.epochs={epochs}", "executor.workers=1"
@@ -114,7 +114,7 @@ def compare_steps(case: Case) -> None:
     peer = jax_training.step_seconds(case.name, [each[:2] for each in case.layers()], x.numpy(), y.numpy(), steps)
     ours, limit = our_step(case, "fp32", "fused"), BATCH * sum(map(math.prod, case.layers())) / multiply_adds_a_second()
     with without_kernels():
-        batched = our_step(case, "fp32", "batched", slower=20)
+        batched = our_step(case, "fp32", "batched", slower=50)
     bf16 = f"{1e6 * our_step(case, 'bf16', 'fused'):,.0f}" if has_bf16() else "no such instructions"
     times = " | ".join(f"{1e6 * seconds:,.0f}" for seconds in (plain, peer, ours, limit))
     print(f"| {case.name} | {times} | {ours / limit:.2f} | {1e6 * batched:,.0f} | {bf16} |", flush=True)
