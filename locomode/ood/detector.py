@@ -114,6 +114,7 @@ class _Examples(NamedTuple):
     tested: Rows  # ... and of the span as a stranger might give it
     touched: Rows  # [spans, sensors]: 1 for the sensors of the miswired copy's fault
     folds: NDArray[np.intp]
+    recorded: Mask  # of the first pass, which has the gait as it was recorded
 
     @classmethod
     def of(
@@ -136,12 +137,13 @@ class _Examples(NamedTuple):
             return *_gross(spans, rules), ~resting(varied, rules), *features, touched
 
         columns = zip(*(measured(*chunk) for chunks in passes for chunk in chunks), strict=True)
-        return cls._make([*map(np.concatenate, columns), np.tile(folds, len(passes))])
+        recorded = np.arange(len(folds) * len(passes)) < len(folds)
+        return cls._make([*map(np.concatenate, columns), np.tile(folds, len(passes)), recorded])
 
     def passing(self, waived: NDArray[np.bool_]) -> Mask:
         """Return the spans without a physical fault, since a failed sensor must not pass for normal."""
         good = ~(self.physical & ~waived).any((1, 2))
-        return good | (good.sum() < _FEWEST_SPANS)
+        return good | ((good & self.recorded).sum() < _FEWEST_SPANS)
 
 
 def _fit_scorers(
@@ -163,13 +165,17 @@ def _fit_scorers(
         own, answers = sound[chosen], np.concatenate([0 * touched[chosen], touched[chosen & moves]])
         mixture = fit_mixture(own, ~moves[chosen], random)
         network = fit_fault_network(np.concatenate([own, faulty[chosen & moves]]), answers, size, random)
-        return Scorers(*mixture, *network, fit_vigour(own, spreads), np.zeros(3, np.float32), np.ones(3, np.float32))
+        # Simulated gaits reach a slow run's vigour, so only the recorded one says what is too much.
+        vigour = fit_vigour(sound[chosen & examples.recorded], spreads)
+        return Scorers(*mixture, *network, vigour, np.zeros(3, np.float32), np.ones(3, np.float32))
 
     parts = [(good & (folds != fold), good & (folds == fold)) for fold in range(FOLDS)]
-    parts = [(others, own) for others, own in parts if others.sum() >= 10 and own.any()] or [(good, good)]
+    parts = [(others, own) for others, own in parts if (others & examples.recorded).sum() >= 10 and own.any()]
+    parts = parts or [(good, good)]
     scores = np.concatenate([fit(others).scores(tested[own])[0] for others, own in parts])
-    usual = np.median(scores, axis=0)
-    limit = np.maximum(np.quantile(scores, _USUAL_SHARES, axis=0).diagonal(), usual + _LEAST_MARGINS)
+    scores[~np.concatenate([examples.recorded[own] for _, own in parts]), 2] = np.nan
+    usual = np.nanmedian(scores, axis=0)
+    limit = np.maximum(np.nanquantile(scores, _USUAL_SHARES, axis=0).diagonal(), usual + _LEAST_MARGINS)
     usual[1] = max(usual[1], limit[1] - _WIDEST_LOGITS)
     return replace(fit(good), usual=usual, limit=limit.astype(np.float32))
 
