@@ -18,7 +18,8 @@ from page_tables import Tables
 import locomode
 from locomode.data import Recording, write_recording
 from locomode.evaluation.units import code_hash
-from locomode.support.config import build, compose, prepare
+from locomode.jobs.data_config import open_data
+from locomode.support.config import compose, prepare
 
 HUGADB_FOLDS = (["01", "03", "04", "06"], ["07", "09", "10", "12"], ["13", "15", "16", "18"])
 
@@ -54,20 +55,18 @@ class Runs:
     """Runs locomode's commands in float32. A data set is named as its folder is, such as `hip_exo`."""
 
     def __init__(self, flags: argparse.Namespace) -> None:
-        flag_of = {
-            "hip_exo": "root",
-            "knee_exo": "knee",
-            "hugadb": "hugadb",
-            "stroke": "stroke",
-            "treadmill": "treadmill",
-        }
+        flag_of = {"hip_exo": "root", "knee_exo": "knee"}
+        flag_of |= {data: data for data in ("hugadb", "stroke", "treadmill", "dsads", "motionsense")}
         self.roots = {data: getattr(flags, flag) for data, flag in flag_of.items() if flag in flags}
         self._folder, self._brief = flags.runs, flags.brief
         self._commands: list[str] = []
 
     def dataset(self, data: str):
         """Return the reader of a data set."""
-        return build(compose("train", prepare([*self._overrides(data, self.roots[data], []), "out=unused"]))["data"])
+        settings = ["data.exclude=[P5/a18_jump]"] if data == "dsads" else []  # it seems to lack gravity, and is refused
+        return open_data(
+            compose("train", prepare([*self._overrides(data, self.roots[data], settings), "out=_"]))["data"]
+        )
 
     def note(self, *data: str) -> str:
         """Return the line below a table, which says how its models were trained and on how much data."""
@@ -95,17 +94,29 @@ class Runs:
 
     def models(self, name: str, data: str, folds: Sequence[Sequence[str]], *settings: str) -> list[Path]:
         """Return the folder of a `tcn` for each fold, which is trained on everybody but that fold's people."""
-        dataset, folders, missing = self.dataset(data), [], []
-        recordings = [dataset.fingerprint(subject) for subject in dataset.subjects]
+        trainings = []
         for fold in folds:
             people = ",".join(f'"{each}"' if each.isdigit() else each for each in fold)
             own = ["model=tcn", "split=subjects", f"split.held_out=[{people}]", *settings]
             self._record("train", f"{name}_{fold[0]}", data, own)
-            config = compose("train", prepare([*self._overrides(data, "anywhere", own), "out=unused"]))
+            trainings.append((f"{name}_{fold[0]}", data, own))
+        return self._trained(trainings)
+
+    def on_all_data(self, trainings: Sequence[tuple[str, Sequence[str]]]) -> list[Path]:
+        """Return the folder of a `tcn` for each data set and its settings, which is trained on all of that set."""
+        return self._trained([(data, data, ["model=tcn", "split=none", *settings]) for data, settings in trainings])
+
+    def _trained(self, trainings: Sequence[tuple[str, str, Sequence[str]]]) -> list[Path]:
+        """Return the folder of each named training, after running those that are not kept."""
+        folders, missing = [], []
+        for name, data, settings in trainings:
+            dataset = self.dataset(data)
+            recordings = [dataset.fingerprint(subject) for subject in dataset.subjects]
+            config = compose("train", prepare([*self._overrides(data, "anywhere", settings), "out=unused"]))
             key = hashlib.sha256(json.dumps([config, recordings, code_hash()]).encode()).hexdigest()[:8]
-            folders.append(self._folder / f"{name}_{fold[0]}_{key}")
-            if not all((folders[-1] / file).exists() for file in ("model.onnx", "metrics.json")):
-                missing.append([*self._overrides(data, self.roots[data], own), f"out={folders[-1]}", "overwrite=true"])
+            folders.append(out := self._folder / f"{name}_{key}")
+            if not all((out / file).exists() for file in ("model.onnx", "metrics.json")):
+                missing.append([*self._overrides(data, self.roots[data], settings), f"out={out}", "overwrite=true"])
         on_every_core(lambda overrides: locomode.train(*overrides), missing)
         return folders
 
@@ -145,7 +156,8 @@ class Runs:
         if data == "hugadb":
             overrides.insert(0, "data=hugadb")
         if self._brief:
-            overrides.append("model.steps=20" if "model=tcn" in settings else "model.epochs=1")
+            steps = "model.adapt_steps=2" if any(each.startswith("init=") for each in settings) else "model.steps=20"
+            overrides.append(steps if "model=tcn" in settings else "model.epochs=1")
             if any(each.startswith("personalise=") for each in settings):
                 overrides.append("model.adapt_steps=2")
         return overrides

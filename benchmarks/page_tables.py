@@ -16,7 +16,7 @@ from locomode_deploy.files import write_text
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 # These flags say where files are, or which tables to make. Any other one changes the figures.
-_HARMLESS = {"write", "root", "knee", "hugadb", "stroke", "treadmill", "runs", "sections"}
+_HARMLESS = {"write", "root", "knee", "hugadb", "stroke", "treadmill", "dsads", "motionsense", "runs", "sections"}
 
 
 def markdown(rows: Sequence[Mapping[str, object]]) -> str:

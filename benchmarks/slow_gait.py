@@ -9,6 +9,7 @@ from pathlib import Path
 import kept_runs
 import numpy as np
 from kept_runs import Runs
+from lab_data import AMPLIFIED_ABOVE
 from other_gaits import SIMULATED, aligned, imu, leg_frames, part_of
 from page_tables import Tables
 from results import cells, mean
@@ -29,7 +30,6 @@ TABLES = {"docs/slow-gait.md": ["simulated-gaits", "stroke", "stroke-phase", "st
 
 HEALTHY_HELD_OUT = ["01", "10", "13"]
 SPEEDS = {"PP02": 1.6, "PP03": 0.4, "PP04": 1.2, "PP06": 1.2, "PP07": 1.0, "PP09": 0.9, "PP11": 0.8, "PP12": 1.1}
-AMPLIFIED_ABOVE = 20  # rad/s
 STAIRS, SETTLED_S = ["stair_ascent", "stair_descent"], 0.6
 
 

@@ -16,6 +16,8 @@ seed: 0
 validation_share: 0 # of the training trials, held out to log val_loss and val_accuracy
 precision: auto # fp32, bf16, or auto: bf16 where the processor has it and it is faster
 
+mounting: fixed # any: find how each IMU sits from a few strides, in training and live
+
 estimates: [] # columns that a network learns besides the mode, such as [phase_l,phase_r,slope]
 phase_from: null # derive the phases from hip, shank or a switch, or by name: {phase_l: fsr_1}
 estimate_weight: 1.0 # of their loss, against the mode's

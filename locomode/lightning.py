@@ -19,7 +19,7 @@ from locomode.training.network_learner import NetworkLearner
 from locomode.windows.window_set import Mask
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.files import atomic_path
-from locomode_deploy.inference.spec import FilterSettings, ModelSpec
+from locomode_deploy.inference.spec import FIXED, FilterSettings, ModelSpec
 
 __all__ = ["ModeDataModule", "ModeModule"]
 
@@ -61,7 +61,8 @@ class ModeDataModule(lightning.LightningDataModule):
             raise LocomodeError(f"{recipe.learner.name} is no network for Lightning to train; use locomode.train")
         recipe.require_trainable(windows, [one])
         self.modes, self.channels = windows.modes, windows.spec.channels
-        self.plan = recipe.network_learner.plan(windows, one, recipe.setup)
+        self._shown = recipe.as_shown(windows)
+        self.plan = recipe.network_learner.plan(*recipe.material(self._shown, one), recipe.setup)
 
     def train_dataloader(self) -> DataLoader[Batch]:
         """Return the training batches. An epoch is every training window once or, for `tcn`, `model.steps` batches."""
@@ -80,7 +81,7 @@ class ModeDataModule(lightning.LightningDataModule):
     predict_dataloader = test_dataloader
 
     def _scored(self, mask: Mask) -> DataLoader[Batch]:
-        return scoring_loader(self.data.windows, mask, self.plan.classifier.streaming)
+        return scoring_loader(self._shown, mask, self.plan.classifier.streaming)
 
 
 class ModeModule(ClassifierModule):
@@ -125,6 +126,8 @@ class ModeModule(ClassifierModule):
         recipe, windows, classifier = data.data.recipe, data.data.windows, self.classifier.cpu().eval()
         if (classifier.modes, classifier.spec.channels) != (data.modes, data.channels):
             raise LocomodeError("this data has other modes or channels than the module was trained on")
+        if self.hparams["config"].get("mounting", FIXED) != recipe.setup.mounting:
+            raise LocomodeError("this data has another mounting than the module was trained with")
         trained = recipe.with_detector(recipe.described(classifier), windows, data.data.round)
         model = to_onnx(classifier, replace(trained.spec, simulated=data.data.simulated))
         verify(model, classifier, windows.values[:VERIFIED_WINDOWS])

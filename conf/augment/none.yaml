@@ -8,5 +8,6 @@ speed: 0 # the slowest pace is e to the minus this; the fastest is e to this, bu
 short_strides: 0 # chance that an example swings less, as in short steps
 limp: 0 # chance that an example has a weak side and uneven step times
 twist: 0 # largest rotation in rad of a leg's IMU round the leg; the leg then also swings and lands askew
+other_imus: null # with mounting=any, the chance that an IMU has another maker's filter, range and noise; null: 0.7
 lost_samples: 0 # chance that an example has a bridged gap
 sensor_dropout: 0 # chance that an example loses a sensor; above 0, the model goes on without any one sensor

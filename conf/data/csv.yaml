@@ -1,7 +1,7 @@
 # Recording CSVs or devices' files (docs/formats.md): <root>/<subject>/<trial>.csv
 _target_: locomode.data.formats.recording_csv.CsvDataset
-root: ???
-subjects: null # null: all
+root: ??? # or a list of folders
+subjects: null # null: all; with any data, 'data.exclude=[AB01/cw_bt_1,AB09]' leaves trials or people out
 columns: {} # your name -> time, mode, a channel, or "" to ignore it
 units: {} # time, angle, acc, gyro, mag or a channel -> a unit, or the factor to SI
 labels: {} # your label -> ours, or "" for unlabelled

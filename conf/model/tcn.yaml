@@ -22,10 +22,12 @@ model:
   label_smoothing: 0.05
   balance: 0 # weigh each mode by its frequency to the power of minus this; 1 makes all count alike, but adds delay
   switch_at: 0.1 # how far through a labelled transition the new mode becomes the target; later adds delay
+  made_changes: 0.7 # the share of the examples that join steady stretches, where few changes were recorded
   warmup_s: 0.4 # decisions are degraded for this long after a start or a long gap
   adapt_steps: 400 # with init=RUN_DIR
   adapt_lr: 0.002
   adapt_share: 0.65 # how far the weights go from the earlier model to the adapted one; less with under 2 minutes
+  harder_when_rebuilding: 2.0 # times adapt_steps and adapt_lr, where init meets other modes, sensors or estimates
   adapt_lead_s: 0.25 # how much sooner than its label each change is asked for
 
 window:

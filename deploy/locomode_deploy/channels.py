@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 _CHANNEL = re.compile(r"(.+)_(?:(angle)|(acc|gyro|mag)_([xyz]))")
 _LEG = re.compile(r"thigh|femur|knee|shank|shin|calf|tibia|leg|ankle|foot|heel|toe")
+_TRUNK = re.compile(r"trunk|torso|pelvi|hip|waist|back|lumbar|sacr|chest|stern|neck|head|^exo$")
 
 
 class Channel(NamedTuple):
@@ -45,6 +46,11 @@ def side_of(channel: str) -> str:
 def is_on_leg(sensor: str) -> bool:
     """Whether a sensor's name, such as `shank_r`, says that it swings with a leg."""
     return bool(_LEG.search(sensor))
+
+
+def is_on_trunk(sensor: str) -> bool:
+    """Whether a sensor's name, such as `pelvis`, says that it moves with the trunk."""
+    return bool(_TRUNK.search(sensor)) and not is_on_leg(sensor)
 
 
 def triads_of(channels: Sequence[str], sensor: str) -> dict[str, list[int]]:

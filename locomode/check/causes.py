@@ -8,13 +8,13 @@ from locomode.data.names import first_few
 from locomode_deploy.channels import parse_channel, part_of
 
 _NAMED_PARTS = 4
-_REMOUNTED = "mount the sensor as in the other trials, or correct these files' signs"
+_REMOUNTED = "mount the sensor as in the other trials, correct these files' signs, or for an IMU use mounting=any"
 CURES = {
     "clipped": "record with a wider range or less gain, or train without these sensors",
-    "cropped": "find why a sensor started late or stopped early, or leave its file out",
+    "cropped": "find why a sensor started late or stopped early, or leave it out with data.exclude",
     "cut_off": "copy or export the file again, unless you shortened it",
     "duplicate_channel": "check the wiring and the logger's columns; ignore one with data.columns",
-    "duplicate_trial": "remove one of each pair, or a split may test on training data",
+    "duplicate_trial": "leave one of each pair out with data.exclude, or a split may test on training data",
     "gap": "check the link and the storage; no window spans a long gap",
     "label_file": "check the times in the file of labels",
     "layout": "move the files as the message says, or set data.pattern",
@@ -27,7 +27,7 @@ CURES = {
     "scaled": "check the sensor's range setting and unit in these trials",
     "similar_label": "join the spellings with data.labels",
     "similar_subject": "give each person one folder",
-    "stuck": "check the sensor's cable, and train without it or without these trials",
+    "stuck": "check the sensor's cable, and train without it, or leave these trials out with data.exclude",
     "time_backwards": "sort the rows, or give each trial its own file",
     "too_short": "remove these files",
     "units": "state the true unit with data.units, or correct the gain",

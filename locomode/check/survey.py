@@ -15,6 +15,8 @@ from locomode.data.csv_settings import CsvSettings
 from locomode.data.discovery import discover
 from locomode_deploy.errors import LocomodeError
 
+_OF_AXES = ("mirrored", "negated", "scaled", "zero_shift")
+
 
 class Survey(NamedTuple):
     """The result of a check: each subject's trials in brief, and all that was found."""
@@ -47,11 +49,15 @@ def check_recordings(recordings: Iterable[Recording]) -> Survey:
     return _survey([inspect(f"{each.subject}/{each.trial}", each) for each in recordings])
 
 
-def serious_summary(recordings: Iterable[Recording]) -> str | None:
-    """Check recordings, and return a one-line warning of their serious faults, or None if they have none."""
+def serious_summary(recordings: Iterable[Recording], any_mounting: bool = False) -> str | None:
+    """Check recordings, and return a one-line warning of their serious faults, or None if they have none.
+
+    With `any_mounting`, it is no fault that an IMU's axes differ from trial to trial.
+    """
     files: dict[str, set[str]] = {}
     for file, fault in check_recordings(recordings).findings:
-        if fault.serious:
+        of_an_axis = fault.problem in _OF_AXES and not (fault.channel or "_angle").endswith("_angle")
+        if fault.serious and not (any_mounting and of_an_axis):
             files.setdefault(fault.problem, set()).add(file)
     if not files:
         return None

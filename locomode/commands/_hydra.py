@@ -10,7 +10,8 @@ from locomode_deploy.errors import LocomodeError
 
 _COMMON = """
   data=csv|camargo|hugadb|simulated   data.root=DIR   data.subjects=[AB01,AB02]
-  sensors.use=[hip_l,hip_r,exo]       sensors.velocity=true|false
+  data.root=[DIR,DIR]                 data.exclude=[AB01/cw_bt_1,AB09]
+  sensors.use=[hip_l,hip_r,exo]       sensors.velocity=true|false   mounting=fixed|any
   model={models}
   split={splits}
   experiment={experiments}       task={tasks}
@@ -92,7 +93,12 @@ def describe(measures: dict[str, Any]) -> str:
     parts = [text.format(measures[key]) for key, text in formats.items() if measures.get(key) is not None]
     if stale := measures.get("stale_share"):
         parts.append(f"{stale:.1%} stale" if stale >= 0.0005 else "under 0.1% stale")
-    return ", ".join(parts + [f"{each.name} {each.text(measures[each.key])}" for each in error_scales(measures)])
+    parts += [f"{each.name} {each.text(measures[each.key])}" for each in error_scales(measures)]
+    if "missed_changes" in measures and measures["missed_changes"] is None and not measures.get("unfollowed_changes"):
+        parts.append("delay not measured, as no change of mode was held out")
+        if (delay := measures.get("simulated_delay_ms")) is not None:
+            parts[-1] += f" ({delay:.0f} ms on simulated ones, {measures['simulated_missed_changes']:.0%} missed)"
+    return ", ".join(parts)
 
 
 def run_study(command: str, usage: str, arguments: list[str]) -> int:

@@ -23,7 +23,7 @@ _READER_KEYS = (
     "separator",
     "decimal",
 )
-_DATA_SET_KEYS = ("defaults", "_target_", "root", "subjects")
+_DATA_SET_KEYS = ("defaults", "_target_", "root", "subjects", "exclude")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,8 +9,8 @@ _USAGE = """usage: locomode train KEY=VALUE ...
 Writes model.onnx, metrics.json and, for a network, checkpoint.safetensors and a learning curve.
 
   validation_share=0.2                hold out training trials, and log val_loss and val_accuracy
-  init=RUN_DIR                        adapt an earlier run's model to a new wearer
-  self_label=true                     ... without labels, on the model's own
+  init=RUN_DIR                        adapt an earlier run's model to a new wearer, or to other modes or sensors
+  self_label=true                     adapt without labels, on the model's own
   features.on_node=true               with a feature model, also write model_on_node.onnx
   overwrite=true                      replace a run that is already in `out`"""
 

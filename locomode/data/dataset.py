@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import ClassVar, Unpack
 
 from locomode.data.csv_settings import CsvSettings
-from locomode.data.names import alike_subjects
+from locomode.data.names import alike_subjects, one_subject
 from locomode.data.recording import Recording
 from locomode_deploy.errors import LocomodeError
 
@@ -27,6 +27,7 @@ class Trial:
         subject: The person who was recorded.
         name: Unique among that subject's trials.
         files: The files that hold its samples, or none for data that is computed.
+        source: The name of its data set, where several are joined in one run.
 
     Examples:
         >>> from pathlib import Path
@@ -37,6 +38,7 @@ class Trial:
     subject: str
     name: str
     files: tuple[Path, ...] = ()
+    source: str = ""
 
 
 class Dataset(ABC):
@@ -111,7 +113,7 @@ class Dataset(ABC):
             logging.getLogger(__name__).warning("%s and %s count as two people; if they are one, rename one", *pair)
         if self._wanted is None:
             return index
-        chosen = {wanted: _match_subject(wanted, list(index)) for wanted in self._wanted}
+        chosen = {wanted: one_subject(wanted, list(index)) for wanted in self._wanted}
         unknown = [wanted for wanted, name in chosen.items() if name is None]
         if unknown or not chosen:
             problem = f"unknown subject {', '.join(unknown)}" if unknown else "no subject chosen"
@@ -257,10 +259,3 @@ def visible_files(root: Path, pattern: str) -> list[Path]:
 def is_hidden(name: str) -> bool:
     """Return whether a file or folder is hidden, or was left behind by a file manager or a spreadsheet."""
     return name.startswith((".", "~$", "__MACOSX"))
-
-
-def _match_subject(wanted: str, names: Sequence[str]) -> str | None:
-    if wanted in names:
-        return wanted
-    alike = [name for name in names if name.casefold().lstrip("0") == wanted.casefold().lstrip("0")]
-    return alike[0] if len(alike) == 1 else None

@@ -16,9 +16,9 @@ HIP_SMOOTHING_S = 0.04
 _LEAST_HIP_SWING = 0.09  # rad
 _OPPOSED = 0.2  # the least correlation of two hips' rates, for one to say something of the other's strides
 _DIP_WITHIN = 0.45  # of a stride before mid-swing
-_RISE_TIMES = (
-    2.2  # a swing begins at most this many times its middle half's duration before it is half done; a sine has 1.5
-)
+# Down stairs a hip rests and jolts before it swings. Unless it has fallen for this share of a stride into a clear dip,
+# its swing is taken to begin within these shares of a stride before it is half done.
+_CLEAR_FALL, _BEGINS_BEFORE = 0.25, (0.25, 0.12)
 _SHANK_SMOOTHING_S, _LEAST_SHANK_SWING = 0.015, 0.12  # s, rad
 _SWING_SHARE = 0.25  # of the large swings, below which a turn of the shank is a fidget
 _LANDS_WITHIN_S = 0.25  # of the shank's turning back
@@ -77,8 +77,14 @@ def swing_starts(flexion: Array, step: float, other: Array | None = None) -> Arr
         if min(swing, fall) < _LEAST_HIP_SWING:
             continue
         rise = smooth[dip:top] - smooth[dip]
-        early, half, late = (int(np.flatnonzero(rise <= share * swing)[-1]) for share in (0.25, 0.5, 0.75))
-        events.append(dip + max(half - round(_RISE_TIMES * (late - early)), 0))
+        early, half = (int(np.flatnonzero(rise <= share * swing)[-1]) for share in (0.25, 0.5))
+        # Before it is half done, no swing takes longer than all of it would at its steepest. A sine takes 0.8 of that.
+        begins = dip + max(half - round(swing / np.diff(smooth[dip + early : top + 1]).max()), 0)
+        falling = np.diff(smooth[max(dip - round(_CLEAR_FALL * stride), 0) : dip + 1]) < 0
+        if begins > dip or not falling.all() or (np.diff(rise[: half + 1]) < 0).any():
+            earliest, latest = (middle - round(share * stride) for share in _BEGINS_BEFORE)
+            begins = max(min(begins, latest), earliest, 0)
+        events.append(begins)
     return np.unique(events).astype(np.float64)
 
 

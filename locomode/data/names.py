@@ -10,7 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from locomode.data.recording import MODES, TRANSITION
+from locomode_deploy.errors import LocomodeError
 
+SET_MARK = ":"  # between the name of a data set and that of its subject, where several sets are joined
 MISSING_WORDS = frozenset({"", "nan", "na", "n/a", "#n/a", "<na>", "null"})
 _MODE_BY_LETTERS = {mode.replace("_", ""): mode for mode in MODES}
 _ARROW = re.compile(r"-+>|=>|→")
@@ -77,6 +79,24 @@ def map_labels(cells: NDArray, convert: Callable[[str], str]) -> NDArray[np.obje
 def subject_key(name: str) -> str:
     """Remove letter case and punctuation from a subject's name, so that `AB-01` and `ab01` are one person."""
     return re.sub(r"(?<!\d)_|_(?!\d)", "", normalise_name(name)) or name
+
+
+def matching_subjects(wanted: str, names: Sequence[str]) -> list[str]:
+    """Return the subjects whom a name may mean. Letter case, leading zeros and the name of their set may differ."""
+
+    def loosely(name: str) -> list[str]:
+        return [part.casefold().lstrip("0") for part in name.split(SET_MARK, 1)]
+
+    if wanted in names:
+        return [wanted]
+    return [name for name in names if loosely(wanted) in (loosely(name), loosely(name)[1:])]
+
+
+def one_subject(wanted: str, names: Sequence[str]) -> str | None:
+    """Return the subject whom a name means, or None if there is none. A name that could mean several is refused."""
+    if len(found := matching_subjects(wanted, names)) > 1:
+        raise LocomodeError(f"the subject {wanted} could be {' or '.join(found)}; say which")
+    return found[0] if found else None
 
 
 def alike_subjects(names: Iterable[str]) -> Iterator[tuple[str, str]]:

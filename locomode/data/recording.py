@@ -47,6 +47,7 @@ class Recording:
             readers give those that are asked for. They are never rounded: a reader gives float32 only if that keeps
             every digit, else float64, and integers for whole numbers that are too large for that, such as ns stamps.
         suggested: `[rows]` of `bool`, true where the label is a model's and nobody has accepted it; or None.
+        source: The name of its data set, where several are joined in one run.
 
     Examples:
         >>> import numpy as np
@@ -71,6 +72,7 @@ class Recording:
     warnings: tuple[ReadWarning, ...] = ()
     estimates: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     suggested: NDArray[np.bool_] | None = None
+    source: str = ""
 
     def __post_init__(self) -> None:
         channels, values = tuple(map(str, self.channels)), self.values

@@ -13,6 +13,7 @@ from locomode.data.names import normalise_name
 from locomode.data.phase import derive_phase, flexion_sign, phase_sources, unsigned
 from locomode.data.recording import NO_MODES, Recording
 from locomode.data.units import kind_of
+from locomode.data.views import View
 from locomode_deploy.errors import LocomodeError
 
 MAX_ESTIMATES = 64
@@ -39,29 +40,21 @@ class EstimateSettings:
         return cls(names, tuple(phase_sources(names, phase_from).items()))
 
 
-class WithEstimates(Dataset):
+class WithEstimates(View):
     """Another data set, whose recordings have exactly these estimates: NaN throughout where a trial lacks one."""
 
     def __init__(self, dataset: Dataset, settings: EstimateSettings) -> None:
-        super().__init__()
         self._names, self._sources = settings.names, dict(settings.sources)
         columns = [unsigned(self._sources.get(name, name)) for name in self._names]
-        self._dataset = dataset.with_estimates([name for name in dict.fromkeys(columns) if not kind_of(name)])
-        self.simulated, self.published = dataset.simulated, dataset.published
+        super().__init__(dataset.with_estimates([name for name in dict.fromkeys(columns) if not kind_of(name)]))
         self._doubts: set[str] = set()
         self._signs: dict[tuple[str, str], str] = {}
 
-    def find_trials(self) -> list[Trial]:
-        return [trial for subject in self._dataset.subjects for trial in self._dataset.trials(subject)]
-
-    def fingerprint(self, subject: str) -> str:
-        return self._dataset.fingerprint(subject)
-
     def channels(self, trial: Trial) -> tuple[str, ...]:
-        return tuple(name for name in self._dataset.channels(trial) if name not in self._names)
+        return tuple(name for name in self.dataset.channels(trial) if name not in self._names)
 
     def load(self, trial: Trial) -> Recording:
-        recording = self._dataset.load(trial)
+        recording = self.dataset.load(trial)
         estimates = {name: self._column(recording, name).astype(np.float32) for name in self._names}
         for name, values in estimates.items():
             _require_plausible(name, values, recording)
@@ -86,7 +79,7 @@ class WithEstimates(Dataset):
         if not is_angle or source != unsigned(source) or flexion_sign(recording, source, True):
             return source
         if (key := (recording.subject, source)) not in self._signs:
-            trials = map(self._dataset.load, self._dataset.trials(recording.subject))
+            trials = map(self.dataset.load, self.dataset.trials(recording.subject))
             sign = next(filter(None, (flexion_sign(each, source, True) for each in trials)), 0)
             self._signs[key] = {1: "+", -1: "-", 0: ""}[sign]
         return self._signs[key] + source

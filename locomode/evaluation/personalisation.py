@@ -11,6 +11,7 @@ from locomode.scoring.assessment import assess
 from locomode.training.learner import Round
 from locomode.training.recipe import Recipe
 from locomode.training.self_teaching import TooUnsure
+from locomode.training.transfer import adapt
 from locomode.windows.window_set import CutTrial, Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
 
@@ -38,7 +39,7 @@ def learning_curve(
     for count in sorted({0, *counts}):
         own = windows.mask(trials[:count])
         try:
-            adapted = recipe.adapt(trained, taught, Round(own, seed), self_label) if count else trained
+            adapted = adapt(recipe, trained, taught, Round(own, seed), self_label) if count else trained
         except TooUnsure:  # `train` refuses, so the wearer keeps the model that they have
             adapted = trained
         measures = assess(adapted, windows, test, whole_trials=True, checked=True).measures

@@ -65,10 +65,10 @@ class StudySettings:
         """Refuse a recipe that cannot be evaluated on this data set."""
         if recipe.split.name == "none":
             raise LocomodeError("split=none leaves nothing to score on; use trials, windows or subjects")
-        if recipe.split.across_subjects and len(dataset.subjects) < 2:
+        if recipe.split.name == "subjects" and len(dataset.subjects) < 2:
             raise LocomodeError("split=subjects needs at least two subjects; add one, or use split=trials")
         if getattr(recipe.split, "held_out", None):
-            raise LocomodeError("split.held_out is for train; an evaluation holds out every subject in turn")
+            raise LocomodeError("split.held_out is for train; an evaluation holds out each subject or data set in turn")
         if self.options.personalise and not recipe.split.across_subjects:
             raise LocomodeError(_PERSONALISE_NEEDS)
         if self.options.personalise and recipe.setup.validation_share:

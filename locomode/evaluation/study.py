@@ -27,8 +27,6 @@ from locomode_deploy.errors import LocomodeError
 
 log = logging.getLogger("locomode")
 
-_POOL = "all subjects"
-
 
 class Study:
     """The data, the executor and the store of one evaluation or sweep, and the outcomes so far."""
@@ -66,9 +64,13 @@ class Study:
             self.configurations.setdefault(each.name, each)
             settings.check(each.recipe, self.dataset)
         hashes = {subject: self.fingerprints[subject] for subject in subjects or self.dataset.subjects}
-        scored, units = tuple(scored or hashes), []
-        for subject, own in (*((name, (name,)) for name in scored), (_POOL, scored)):
-            for each in (each for each in configurations if each.recipe.split.pooled == (subject is _POOL)):
+        sources, units = {name: self.dataset.trials(name)[0].source for name in scored or hashes}, []
+        groups: dict[tuple[str, tuple[str, ...]], list[Configuration]] = {}
+        for each in sorted(configurations, key=lambda each: each.recipe.split.pooled):
+            for group in each.recipe.split.groups(sources).items():
+                groups.setdefault(group, []).append(each)
+        for (subject, own), members in groups.items():
+            for each in members:
                 recipe, split = each.recipe, each.recipe.split
                 read = tuple(hashes.items()) if split.across_subjects or split.pooled else ((subject, hashes[subject]),)
                 for first in range(0, settings.rounds, recipe.rounds_together):

@@ -19,6 +19,7 @@ from locomode_deploy.channels import sensors_of
 # Every other measure is an error or a share.
 _RANGES = {
     "median_delay_ms": (-1000, 1500),
+    "simulated_delay_ms": (-1000, 1500),
     "false_switches_per_min": (0, math.inf),
     "unfollowed_changes": (0, math.inf),
 }

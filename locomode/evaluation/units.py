@@ -29,7 +29,7 @@ from locomode.windows.splits import TrialKey, derive_seed
 from locomode.windows.tasks import Task, relabelled
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
-from locomode_deploy.inference.spec import WindowSpec
+from locomode_deploy.inference.spec import ANY, WindowSpec
 
 Fingerprints = tuple[tuple[str, str], ...]  # subject, hash of their files
 
@@ -162,7 +162,7 @@ def _run(unit: Unit) -> UnitResult:
                 self_labelled=curve(self_label=True) if counts and len(windows.modes) > 1 else [],
             )
             results.append(result)
-    faults = _faults(unit.data, unit.fingerprints, unit.scored)
+    faults = _faults(unit.data, unit.fingerprints, unit.scored, recipe.setup.mounting == ANY)
     note = rate_note(_recordings(unit.data, unit.fingerprints), windows.spec, chosen=bool(recipe.window.rate_hz))
     spec = replace(trained.spec, inputs=None).to_json()
     return UnitResult(results, spec, faults, windows.skipped, windows.suggested_trials, [note] if note else [])
@@ -202,9 +202,9 @@ def _recordings(source: DataSource, fingerprints: Fingerprints) -> list[Recordin
 
 
 @lru_cache(maxsize=1)
-def _faults(source: DataSource, fingerprints: Fingerprints, subjects: tuple[str, ...]) -> dict[str, str]:
+def _faults(source: DataSource, fingerprints: Fingerprints, subjects: tuple[str, ...], turned: bool) -> dict[str, str]:
     recordings = _recordings(source, fingerprints)
-    lines = {name: serious_summary([each for each in recordings if each.subject == name]) for name in subjects}
+    lines = {name: serious_summary([each for each in recordings if each.subject == name], turned) for name in subjects}
     return {name: line for name, line in lines.items() if line}
 
 

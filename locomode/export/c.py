@@ -18,6 +18,7 @@ from locomode_deploy import Recognizer, reasons
 from locomode_deploy.channels import sensor_of, sensors_of
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.files import require_writable, write_text
+from locomode_deploy.inference import leg_frame
 from locomode_deploy.inference.input_profile import CLIPPED, Scorers
 from locomode_deploy.inference.motion import Imu, MotionRules
 from locomode_deploy.phase import LONGEST_CARRY_S
@@ -111,6 +112,7 @@ def _template_values(recognizer: Recognizer) -> dict[str, object]:
         "profile": recognizer.spec.inputs,
         "scorers": _stacked(recognizer.spec.inputs.scorers) if recognizer.spec.inputs else None,
         **_motion_tables(check.motion, len(window.channels)),
+        "mounting": _mounting_tables(own.rules) if (own := recognizer.check.mounting) else None,
         "clipped": CLIPPED,
         "longest_carry_s": LONGEST_CARRY_S,
         "reasons": reasons.ALL,
@@ -132,6 +134,22 @@ def _motion_tables(rules: MotionRules, channels: int) -> dict[str, list[list[int
         "imus": [
             [*columns(acc + gyro), *map(int, (max(acc) >= 0, max(gyro) >= 0, *shows))] for acc, gyro, *shows in imus
         ],
+    }
+
+
+def _mounting_tables(rules: leg_frame.MountingRules) -> dict[str, object]:
+    """Return the rules for any mounting, with a row for each IMU in each table."""
+    cues = np.array([imu.cues for imu in rules.imus])
+    return {
+        "rules": rules,
+        "columns": [[*sum(imu.triads, ()), -1, -1, -1][:9] for imu in rules.imus],
+        "on_trunk": [int(imu.on_trunk) for imu in rules.imus],
+        "vectors": cues[..., 0].astype(int),
+        "numbers": cues[..., 1].astype(int),
+        "weights": cues[..., 2],
+        "first_cue": leg_frame.FIRST_CUE,
+        "cue_terms": leg_frame.CUE_TERMS,
+        "terms": leg_frame.TERMS,
     }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from locomode.export.c_network import CNetwork
 from locomode_deploy.inference.input_spans import SpanRules
-from locomode_deploy.inference.spec import ModelSpec
+from locomode_deploy.inference.spec import ANY, ModelSpec
 
 STACK_BYTES = 1024  # above the sum of all frames, without the C library's
 
@@ -20,6 +20,7 @@ _TYPES = {
 }
 # Bytes of code, as measured with arm-none-eabi-gcc 12 at -O2.
 _DECIDING, _GRAVITY, _PROFILE, _OPTIONAL_SENSORS, _ESTIMATES = 3500, 1000, 2500, 300, 200
+_MOUNTING = 3000
 _KERNELS = {"dense": 600, "dense_int8": 700, "lstm_update": 400, "softmax": 150, "rational_tanh": 400}
 _LOOP, _OPERAND = 14, 10
 
@@ -40,6 +41,7 @@ def footprint(header: str, source: str, network: CNetwork, spec: ModelSpec) -> F
     code = _DECIDING + sum(_KERNELS.get(name, 0) for name in network.calls)
     code += _PROFILE * bool(spec.inputs) + _OPTIONAL_SENSORS * bool(spec.window.optional_sensors)
     code += _ESTIMATES * bool(spec.estimates) + _GRAVITY * bool(SpanRules.of(spec.window).accelerometers)
+    code += _MOUNTING * (spec.mounting == ANY)
     code += sum(_LOOP * each.loops + _OPERAND * each.operands for each in network.statements)
     return Footprint(data + code, _last_struct(header).itemsize)
 

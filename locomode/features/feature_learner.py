@@ -4,7 +4,7 @@ import time
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ class FeatureLearner(Learner[FeatureClassifier]):
     def check(self, spec: WindowSpec, setup: Setup) -> None:
         if setup.estimates:
             raise LocomodeError(f"estimates are for the networks, not {self.name}; try model=tcn")
-        if setup.augment.active:
+        if replace(setup.augment, other_imus=None).active:
             raise LocomodeError(f"augment is for the networks, not {self.name}; use augment=none")
         if setup.features.on_node and setup.velocity:
             raise LocomodeError("a node computes no velocities; with features.on_node, set sensors.velocity=false")
@@ -83,7 +83,7 @@ class FeatureLearner(Learner[FeatureClassifier]):
         settings = setup.features
         facts = settings.facts_of(windows.trials[0].subject if settings.wearer is None else str(settings.wearer))
         extractor = Extractor(windows.spec, setup.velocity, tuple(settings.names), settings.average)
-        chosen = np.flatnonzero(one.training & windows.pure)
+        chosen = np.unique(one.examples(one.training & windows.pure))
         chosen = chosen[thinned(windows.mode[chosen], self.balance, self.max_windows, one.seed)]
         examples = Examples(
             rows_of(windows, chosen, extractor, settings), windows.mode[chosen], windows.trial_of(chosen)

@@ -13,8 +13,10 @@ from locomode.training.checkpoint import Checkpoint
 from locomode.windows import tasks
 from locomode.windows.settings import WindowSettings
 from locomode_deploy.errors import LocomodeError
+from locomode_deploy.phase import is_phase
 
 _USUAL_SENSOR_DROPOUT = 0.3
+_OF_TUNING = ("decision.validation_share", "decision.switch_cost_s", "decision.delay_cost")
 
 
 def with_init_defaults(request: Request) -> Request:
@@ -41,30 +43,35 @@ def as_adapted(request: Request, config: Config, earlier: Checkpoint) -> Config:
     _keep_unless_given(request, config, earlier)
     config["window"] = _window(request, config["window"], earlier)
     config["task"] = _task(request, config["task"], earlier)
-    config["sensors"]["use"] = config["sensors"]["use"] or list(earlier.spec.window.channels)
     _keep_sensor_dropout(request, config["augment"], earlier)
     for key in ("steps", "lr"):
         if request.gives(f"model.{key}") and f"adapt_{key}" in config["model"]:
             raise no_effect(f"model.{key}", "init only adapts", f"set model.adapt_{key}")
-    for key in ("validation_share", "switch_cost_s", "delay_cost"):
-        if request.gives(f"decision.{key}"):
-            raise no_effect(f"decision.{key}", "init does not tune the filter again")
     return config
+
+
+def require_effects_of_init(request: Request, rebuilding: bool) -> None:
+    """Refuse the settings of adapting where `init` builds a new model, and those of building where it only adapts."""
+    causes = dict.fromkeys(_OF_TUNING, "init does not tune the filter again")
+    causes["model.harder_when_rebuilding"] = "the modes, sensors and estimates are the earlier run's"
+    for key, cause in ({"model.adapt_share": "init builds a new model here"} if rebuilding else causes).items():
+        if request.gives(key):
+            raise no_effect(key, cause)
 
 
 def _keep_fixed(request: Request, config: Config, earlier: Checkpoint) -> None:
     """Put in the settings that the earlier model's weights depend on."""
     fixed: dict[str, object] = {f"model.network.{key}": value for key, value in _plain(earlier.network).items()}
     fixed |= {"decision.filter": earlier.spec.filter.steadiness > 0, "decision.learn_inputs": bool(earlier.spec.inputs)}
+    fixed["mounting"] = earlier.spec.mounting
     if any(name.endswith("_angle") for name in earlier.spec.window.channels):
         fixed["sensors.velocity"] = earlier.velocity
     for key, value in fixed.items():
         if request.gives(key) and value_at(config, key) != value:
             raise no_effect(key, f"init keeps the earlier model's ({str(value).lower()})")
         _put(config, key, value)
-    if request.gives("estimates") and EstimateSettings.of(config["estimates"]).names != earlier.spec.estimates:
-        raise no_effect("estimates", f"init keeps the earlier model's ({', '.join(earlier.spec.estimates) or 'none'})")
-    config["estimates"] = list(earlier.spec.estimates)
+    if not request.gives("estimates"):
+        config["estimates"] = list(earlier.spec.estimates)
 
 
 def _keep_unless_given(request: Request, config: Config, earlier: Checkpoint) -> None:
@@ -75,6 +82,10 @@ def _keep_unless_given(request: Request, config: Config, earlier: Checkpoint) ->
             "such as augment and task, are today's defaults"
         )
     kept = {key: value for key, value in earlier.config.items() if key in ("seed", "estimate_weight", "phase_from")}
+    if not (phases := list(filter(is_phase, EstimateSettings.of(config["estimates"]).names))):
+        kept.pop("phase_from", None)
+    elif isinstance(sources := kept.get("phase_from"), dict):
+        kept["phase_from"] = {name: source for name, source in sources.items() if name in phases} or None
     for group in ("model",) if _chooses(request, "augment") else ("model", "augment"):
         own = _plain(earlier.config.get(group))
         kept |= {f"{group}.{key}": value for key, value in own.items() if key != "network"}

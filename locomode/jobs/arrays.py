@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from locomode.data import Dataset
+from locomode.jobs.data_config import open_data
 from locomode.jobs.effects import no_effect
 from locomode.jobs.request import Request
 from locomode.support.config import build
@@ -50,7 +50,7 @@ def load_windows(request: Request) -> Windows:
         config = request.plus("out=unused").config()
         if unread := [key for key in request.given_keys() if key.partition(".")[0] not in _READ]:
             raise no_effect(unread[0], "nothing is trained")
-        dataset: Dataset = build(config["data"])
+        dataset = open_data(config["data"])
         inventory, task = Inventory(dataset), build(config["task"])
         channels = inventory.select(config["sensors"]["use"])
         inventory.check([channels])

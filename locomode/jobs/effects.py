@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from locomode.jobs.request import Request
 from locomode.support.config import Config, compose
 from locomode.training.network_learner import NetworkLearner
-from locomode.training.recipe import TrainingSettings
+from locomode.training.recipe import Recipe, TrainingSettings
 from locomode_deploy.errors import LocomodeError
+from locomode_deploy.inference.spec import ANY
 
 _TUNING = ("validation_share", "switch_cost_s", "delay_cost")
 
@@ -35,6 +36,12 @@ def require_effects(request: Request, config: Config, trainings: Sequence[Traini
     for key, cause in suspects:
         if value_at(config, key) != value_at(usual, key):
             raise no_effect(key, cause)
+
+
+def require_mounting_effect(config: Config, recipes: Sequence[Recipe]) -> None:
+    """Refuse `mounting=any` where none of these recipes has an IMU to turn."""
+    if config.get("mounting") == ANY and not any(each.setup.mounting == ANY for each in recipes):
+        raise no_effect("mounting=any", "the sensors include no IMU")
 
 
 def no_effect(key: str, cause: str, cure: str = "leave it out") -> LocomodeError:

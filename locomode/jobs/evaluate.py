@@ -18,8 +18,9 @@ from locomode.evaluation.results import ConfigurationResult, collect, failures
 from locomode.evaluation.store import UnitStore
 from locomode.evaluation.study import Findings, Study, trainings
 from locomode.evaluation.units import Unit, code_hash
+from locomode.jobs.data_config import open_data
 from locomode.jobs.designs import design_of, model_config
-from locomode.jobs.effects import no_effect
+from locomode.jobs.effects import no_effect, require_mounting_effect
 from locomode.jobs.request import Request
 from locomode.jobs.settings import open_dataset, require_people, study_settings
 from locomode.reports.summary_format import Summary
@@ -27,6 +28,7 @@ from locomode.support.config import Config, build
 from locomode.support.output_folder import exclusive, versions
 from locomode.support.spreadsheet import write_csv
 from locomode.support.user_code import code_digest, targets_in
+from locomode.windows.splits import BySubjects
 from locomode.windows.window_set import warn_of_skipped, warn_of_suggestions
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.files import write_text
@@ -72,7 +74,8 @@ def evaluate(request: Request) -> Summary | DryRun:
     units = design.preview(study)
     if not study.store.folder.is_dir() and (taken := [name for name in _OUTPUTS if (out / name).exists()]):
         raise LocomodeError(f"{out} holds a {taken[0]} that could not be made again from it; choose another out")
-    if any(unit.recipe.split.across_subjects for unit in units):
+    require_mounting_effect(config, [unit.recipe for unit in units])
+    if any(isinstance(unit.recipe.split, BySubjects) for unit in units):
         require_people(config, study.dataset)
     study.check_data(units)
     if require_flag("dry_run", config["dry_run"]):
@@ -130,7 +133,7 @@ def _choose_present_subjects(config: Config) -> list[str]:
         raise LocomodeError("expected_subjects must be a list, such as [AB06,AB08]")
     if not expected:
         return []
-    everyone = build(config["data"] | {"subjects": None}).subjects
+    everyone = open_data(config["data"] | {"subjects": None}).subjects
     present = {subject_key(name): name for name in everyone}
     if config["data"].get("subjects") == expected:
         config["data"]["subjects"] = [

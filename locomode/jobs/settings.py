@@ -6,9 +6,10 @@ from pathlib import Path
 
 from locomode.check.people import misread_people, occasions_among
 from locomode.data import Dataset
-from locomode.data.names import normalise_name
+from locomode.data.names import SET_MARK, normalise_name
 from locomode.data.with_estimates import EstimateSettings, with_estimates
 from locomode.evaluation.settings import DataSource, RoundOptions, StudySettings
+from locomode.jobs.data_config import data_node, open_data, readers_in
 from locomode.reports.scales import ERROR
 from locomode.support.config import Blueprint, Config, build
 from locomode.support.config_folder import choices
@@ -21,6 +22,7 @@ from locomode.training.setup import ACCELERATORS, Setup, TrainerSettings
 from locomode.training.tuning import DecisionSettings
 from locomode.windows.settings import WindowSettings
 from locomode_deploy.errors import LocomodeError
+from locomode_deploy.inference.spec import FIXED
 from locomode_deploy.limits import require_flag
 
 _DEFAULT_TRAINER = {"accelerator": "cpu", "devices": 1, "logger": False}
@@ -42,6 +44,7 @@ def training_settings(config: Config, record: FitRecord | None = None, option: s
         estimates=estimate_settings(config).names,
         derived=tuple(dict(estimate_settings(config).sources)),
         estimate_weight=config.get("estimate_weight", 1.0),
+        mounting=config.get("mounting", FIXED),
     )
     return TrainingSettings(
         learner=build(config["model"]),
@@ -69,21 +72,25 @@ def estimate_settings(config: Config) -> EstimateSettings:
 
 def open_dataset(config: Config) -> Dataset:
     """Return the config's data set, with its estimates."""
-    return with_estimates(build(config["data"]), estimate_settings(config))
+    return with_estimates(open_data(config["data"]), estimate_settings(config))
 
 
 def require_people(config: Config, dataset: Dataset) -> None:
     """Refuse a split by subject where the folders that are taken for subjects do not seem to be people."""
-    if config["data"].get("pattern", "fixed") is not None:  # the user or the format says where the person is
-        return
-    files = [(name, file) for name in dataset.subjects for trial in dataset.trials(name) for file in trial.files[:1]]
-    if problem := misread_people(files, Path(str(config["data"]["root"])).expanduser().absolute()):
-        raise LocomodeError(problem)
-    if names := occasions_among(dataset.subjects):
-        logging.getLogger("locomode").warning(
-            f"the folders {', '.join(names[:4])} are taken for people; if they are not, these are not a new wearer's "
-            "scores, and data.pattern can say where the {subject} is in a path"
-        )
+    everything = [trial for name in dataset.subjects for trial in dataset.trials(name)]
+    for source, node in readers_in(data_node(config["data"])):
+        if node.get("pattern", "fixed") is not None:  # the user or the format says where the person is
+            continue
+        own = [
+            (each.subject.removeprefix(source + SET_MARK), each.files) for each in everything if each.source == source
+        ]
+        if problem := misread_people([(name, file) for name, files in own for file in files[:1]], Path(node["root"])):
+            raise LocomodeError(problem)
+        if names := occasions_among(list(dict(own))):
+            logging.getLogger("locomode").warning(
+                f"the folders {', '.join(names[:4])} are taken for people; if they are not, these are not a new "
+                "wearer's scores, and data.pattern can say where the {subject} is in a path"
+            )
 
 
 def _label(model: Config, option: str | None) -> str:
@@ -97,10 +104,10 @@ def _label(model: Config, option: str | None) -> str:
 def study_settings(config: Config, option: str | None = None) -> StudySettings:
     """Return the settings that all configurations of an evaluation or a sweep share."""
     data = config["data"]
-    anywhere = data | ({"root": str(Path(str(data["root"])).expanduser().absolute())} if "root" in data else {})
-    reader = {key: value for key, value in data.items() if key not in ("root", "subjects")}
-    formats = data.get("formats") or []
-    files = [Path(str(each)).expanduser() for each in (formats if isinstance(formats, list) else [formats])]
+    anywhere = data_node(data)
+    reader = {key: value for key, value in data.items() if key not in ("root", "subjects", "exclude")}
+    formats = [node.get("formats") or [] for _, node in readers_in(anywhere)]
+    files = [Path(str(each)).expanduser() for own in formats for each in (own if isinstance(own, list) else [own])]
     declared = [file.read_text(errors="replace") for file in files if file.is_file()]
     estimates = estimate_settings(config)
     return StudySettings(

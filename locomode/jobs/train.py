@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from locomode.export.onnx import VERIFIED_WINDOWS, to_onnx, verify
-from locomode.jobs.adapting import as_adapted
+from locomode.jobs.adapting import as_adapted, require_effects_of_init
 from locomode.jobs.effects import no_effect
 from locomode.jobs.request import Request
 from locomode.jobs.training_data import TrainingData
@@ -24,10 +24,13 @@ from locomode.training.learner import Round
 from locomode.training.processor import one_thread
 from locomode.training.recipe import Recipe
 from locomode.training.record import CURVE_COLUMNS, FitRecord
+from locomode.training.transfer import adapt, build_on, differences
 from locomode.training.wiring import require_sound_wiring
+from locomode.windows.made_changes import changes_in_words, lacking_changes, makeable
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.files import atomic_path, write_text
+from locomode_deploy.inference.spec import ANY
 from locomode_deploy.limits import require_flag
 
 log = logging.getLogger("locomode")
@@ -53,9 +56,13 @@ def train(request: Request) -> Metrics:
     if (epochs := config["trainer"].get("max_epochs")) and epochs != -1 and "epochs" in config["model"]:
         config["model"]["epochs"] = epochs  # which is what takes effect
     record = FitRecord(out, config)
-    recipe, windows, one, test, simulated = TrainingData.read(
-        request, config, record, earlier.spec if earlier else None
-    )
+    recipe, windows, one, test, simulated = TrainingData.read(request, config, record, earlier)
+    rebuilt = differences(earlier.spec, windows) if earlier else []
+    if rebuilt and config["self_label"]:
+        raise LocomodeError(f"self_label cannot give a model {'; '.join(rebuilt)}; label the data, and leave it out")
+    if earlier:
+        require_effects_of_init(request, bool(rebuilt))
+    made = [] if earlier and not rebuilt else _changes_to_make(recipe, windows, one)
     recipe.check_data(windows, [one], exporting=True)
     network = recipe.network_learner.network if recipe.network_learner else None
     start = Trained(earlier.classifier(network), earlier.spec, earlier.prototypes) if earlier and network else None
@@ -65,28 +72,37 @@ def train(request: Request) -> Metrics:
 
     with exclusive(out), one_thread():
         _refuse_overwriting(out, config)
-        if start:
-            if config["check_wiring"]:
-                require_sound_wiring(start.spec, windows, one.training)
-            trained = recipe.adapt(start, windows, one, config["self_label"])
+        if start and config["check_wiring"] and windows.spec.channels == start.spec.window.channels:
+            require_sound_wiring(start.spec, windows, one.training)
+        if start and rebuilt:
+            log.info(f"building on the earlier model, with {'; '.join(rebuilt)}")
+            trained = build_on(recipe, start, windows, one)
+        elif start:
+            trained = adapt(recipe, start, windows, one, config["self_label"])
             used = trained.spec.filter
             config["decision"] |= {key: getattr(used, key) for key in ("steadiness", "threshold", "ok_confidence")}
             config["decision"]["forbidden"] = list(used.forbidden)
         else:
             trained = recipe.with_detector(recipe.fit(windows, [one])[0], windows, one)
             trained = recipe.with_prototypes(trained, windows, one)
-            if recipe.decision.learn_inputs and not trained.spec.inputs:
-                log.warning("too few labelled seconds to learn what the input looks like; only physics will check it")
+        if recipe.decision.learn_inputs and not trained.spec.inputs:
+            log.warning("too few labelled seconds to learn what the input looks like; only physics will check it")
         spec = replace(trained.spec, simulated=simulated)
         model = to_onnx(trained.classifier, spec)
         metrics = {
             "format": 1,
             **(scores := _scores(trained, recipe, windows, test)),
-            **({"before_adapting": _scores(start, recipe, windows, test)} if start and test.any() else {}),
+            **(
+                {"before_adapting": _scores(start, recipe, windows, test)}
+                if start and not rebuilt and test.any()
+                else {}
+            ),
             "simulated": spec.simulated,
             "model": recipe.label,
             **({"self_labelled": True} if config["self_label"] else {}),
             **({"suggested_trials": windows.suggested_trials} if windows.suggested_trials else {}),
+            **({"made_changes": made} if made else {}),
+            **({"mounting": spec.mounting} if spec.mounting == ANY else {}),
             "split": recipe.split.name,
             "modes": list(spec.modes),
             **({"estimates": list(spec.estimates)} if spec.estimates else {}),
@@ -120,6 +136,22 @@ def train(request: Request) -> Metrics:
             (out / name).unlink(missing_ok=True)
         record.log_final(scores)
     return metrics
+
+
+def _changes_to_make(recipe: Recipe, windows: WindowSet, one: Round) -> list[str]:
+    """Return the kinds of change that training makes since the data lacks them, and say so."""
+    if not recipe.learner.made_share:
+        return []
+    lacking = lacking_changes(windows, one.training)
+    made = changes_in_words(windows.modes, can := makeable(windows, one.training, lacking))
+    if made:
+        log.info(f"few changes were recorded of {len(made)} kinds, such as {made[0]}, so training simulates them")
+    if alone := [mode for at, mode in enumerate(windows.modes) if lacking[at].any() and not can[at].any()]:
+        log.warning(
+            f"no change to or from {', '.join(alone)} can be simulated, since nobody has steady stretches of it and of "
+            "another mode; expect the model to follow such a change late"
+        )
+    return made
 
 
 def _refuse_overwriting(out: Path, config: Config) -> None:

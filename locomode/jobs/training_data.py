@@ -6,22 +6,24 @@ from typing import NamedTuple
 
 from locomode.check import serious_summary
 from locomode.data.recording import NO_MODES
-from locomode.jobs.effects import require_effects
+from locomode.jobs.effects import require_effects, require_mounting_effect
 from locomode.jobs.request import Request
 from locomode.jobs.settings import open_dataset, require_people, training_settings
 from locomode.scoring.assessment import require_scorable
 from locomode.scoring.leaks import find_copies, require_different_people, without_copies
 from locomode.support.config import Config
+from locomode.training.checkpoint import Checkpoint
 from locomode.training.learner import Round
 from locomode.training.recipe import Recipe
 from locomode.training.record import FitRecord
 from locomode.windows.sensors import Inventory
 from locomode.windows.settings import rate_note
-from locomode.windows.splits import Everything
+from locomode.windows.splits import BySubjects, Everything
 from locomode.windows.tasks import relabelled, with_only
 from locomode.windows.window_set import Mask, WindowSet
+from locomode_deploy.channels import sensors_of
 from locomode_deploy.errors import LocomodeError
-from locomode_deploy.inference.spec import ModelSpec
+from locomode_deploy.inference.spec import ANY, ModelSpec, WindowSpec
 
 log = logging.getLogger("locomode")
 
@@ -37,30 +39,31 @@ class TrainingData(NamedTuple):
 
     @classmethod
     def read(
-        cls, request: Request, config: Config, record: FitRecord | None = None, earlier: ModelSpec | None = None
+        cls, request: Request, config: Config, record: FitRecord | None = None, earlier: Checkpoint | None = None
     ) -> "TrainingData":
-        """Check the settings, read every trial and split them. `earlier` describes a model that is to be adapted."""
+        """Check the settings, read every trial and split them. `earlier` is the model that `init` names."""
         settings = training_settings(config, record, request.value("model"))
         require_effects(request, config, [settings])
         dataset, split = open_dataset(config), settings.split
-        if split.across_subjects:
+        if isinstance(split, BySubjects):
             require_people(config, dataset)
         inventory = Inventory(dataset)
-        channels = inventory.select(config["sensors"]["use"] or None)
-        if earlier and channels != earlier.window.channels:
-            raise LocomodeError(f"init uses {', '.join(earlier.window.channels)}; leave sensors.use out")
-        recipe = Recipe(settings, channels)
-        inventory.check([channels])
+        if earlier and not config["sensors"]["use"]:
+            config["sensors"]["use"] = _earlier_channels(earlier.spec, inventory)
+        recipe = Recipe(settings, inventory.select(config["sensors"]["use"] or None))
+        require_mounting_effect(config, [recipe])
+        inventory.check([recipe.channels])
 
         recordings = [dataset.load(trial) for subject in dataset.subjects for trial in dataset.trials(subject)]
-        if faults := serious_summary(recordings):
+        if faults := serious_summary(recordings, recipe.setup.mounting == ANY):
             log.warning(faults)
-        has_modes = earlier and earlier.modes != (NO_MODES,)
-        recordings = list(map(recipe.task.relabel, recordings)) if has_modes else relabelled(recordings, recipe.task)
+        known = earlier.spec.modes if earlier and earlier.spec.modes != (NO_MODES,) else None
+        recordings = list(map(recipe.task.relabel, recordings)) if known else relabelled(recordings, recipe.task)
         if earlier and config["self_label"]:  # labels then serve only to score, and those of other modes cannot
-            recordings = [with_only(earlier.modes, each) for each in recordings]
-        spec = replace(earlier.window, optional_sensors=()) if earlier else recipe.window_spec(recordings)
-        windows = WindowSet(recordings, spec, earlier.modes if earlier else None)
+            known = earlier.spec.modes
+            recordings = [with_only(known, each) for each in recordings]
+        spec = _earlier_windows(earlier, recipe) if earlier else recipe.window_spec(recordings)
+        windows = WindowSet(recordings, spec, known)
         if note := rate_note(recordings, spec, chosen=request.gives("window.rate_hz")):
             log.warning(note)
 
@@ -73,5 +76,26 @@ class TrainingData(NamedTuple):
                 log.warning(f"not testing on {', '.join(moved[:6])}, since training has the same recording")
         if not isinstance(split, Everything):
             require_scorable(windows, test)
-        simulated = dataset.simulated or bool(earlier and earlier.simulated)
+        simulated = dataset.simulated or bool(earlier and earlier.spec.simulated)
         return cls(recipe, windows, recipe.round_on(windows, ~test, recipe.seed), test, simulated)
+
+
+def _earlier_channels(earlier: ModelSpec, inventory: Inventory) -> list[str]:
+    """Return those of an earlier model's channels that the new data has, and say which it lacks."""
+    kept = inventory.having(earlier.window.channels)
+    lacking = ", ".join(sensors_of(name for name in earlier.window.channels if name not in kept))
+    if not kept:
+        raise LocomodeError(
+            f"the data has none of the earlier model's sensors ({lacking}); if one has another name here, add "
+            "data.sensors.YOURS=ITS_NAME, or else choose the new ones with sensors.use"
+        )
+    if lacking:
+        log.warning(f"the data lacks channels of {lacking}, so the new model will do without them")
+    return kept
+
+
+def _earlier_windows(earlier: Checkpoint, recipe: Recipe) -> WindowSpec:
+    """Return the earlier model's windows with the recipe's channels. Velocities take two more samples."""
+    spec = earlier.spec.window
+    samples = spec.samples + 2 * (recipe.setup.velocity - earlier.velocity)
+    return replace(spec, channels=recipe.channels, samples=samples, optional_sensors=())

@@ -113,9 +113,10 @@ class Classifier(nn.Module, Fitted):
         self.spec, self.modes, self.estimates = spec, tuple(modes), tuple(estimates)
         self.inputs = Inputs(spec, velocity)
         self.heads = EstimateHeads(estimates) if estimates else None
-        self.network = network(
-            Shape(self.inputs.samples, self.inputs.features, self.width, spec.hop_s, spec.samples / spec.rate_hz)
+        self.shape = Shape(
+            self.inputs.samples, self.inputs.features, self.width, spec.hop_s, spec.samples / spec.rate_hz
         )
+        self.network = network(self.shape)
         if isinstance(self.network, StreamingNetwork):
             self.network.require_complete()
         self.register_buffer("temperature", torch.ones(()))

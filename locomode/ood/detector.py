@@ -40,13 +40,15 @@ _NO_LIMIT = 1e30
 _ALL_PAIRS_UP_TO = 9  # channels
 
 
-def fit_detector(windows: WindowSet, training: Mask, seed: int, gaits: GaitRange) -> InputProfile | None:
+def fit_detector(
+    windows: WindowSet, training: Mask, seed: int, gaits: GaitRange, weights: NDArray[np.float64] | None = None
+) -> InputProfile | None:
     """Return a detector fitted to the labelled training data and to its other `gaits`.
 
-    It is None if that data is too short, or has no angle or IMU.
+    It is None if that data is too short, or has no angle or IMU. `weights` say how much each window counts.
     """
     rules, random = SpanRules.of(windows.spec), np.random.default_rng([seed, 2])
-    sample = SpanSample(windows, training, rules, random)
+    sample = SpanSample(windows, training, rules, random, weights)
     if len(sample.ends) < _FEWEST_SPANS or not rules.swings:
         return None
     with threadpool_limits(1):
@@ -68,11 +70,12 @@ def fit_detector(windows: WindowSet, training: Mask, seed: int, gaits: GaitRange
 
 
 def extend_detector(
-    profile: InputProfile, windows: WindowSet, training: Mask, seed: int, gaits: GaitRange
+    profile: InputProfile, windows: WindowSet, training: Mask, seed: int, gaits: GaitRange, always: bool = False
 ) -> InputProfile:
     """Return the detector with scorers for a new wearer's labelled data added, unless it knows that data already.
 
-    What it knew stays familiar. Beyond `MOST_WEARERS`, the wearer who was added first is dropped.
+    They are `always` added for data with a new mode, which may be a small part of it. What the detector knew stays
+    familiar. Beyond `MOST_WEARERS`, the wearer who was added first is dropped.
     """
     rules, random = SpanRules.of(windows.spec), np.random.default_rng([seed, 3])
     sample = SpanSample(windows, training, rules, random)
@@ -81,7 +84,10 @@ def extend_detector(
     with threadpool_limits(1):
         pairs = profile.pairs.astype(np.intp)
         features = [span_features(spans, rules, profile.typical, list(pairs)) for spans, _ in sample.chunks()]
-        if np.quantile(profile.judge(np.concatenate(features))[0], _KNOWN_SHARE) < CheckConstants.wary_at:
+        if (
+            np.quantile(profile.judge(np.concatenate(features))[0], _KNOWN_SHARE) < CheckConstants.wary_at
+            and not always
+        ):
             return profile
         own_paces = GaitRange(speed=min(gaits.speed, _OWN_SPEED))
         passes = [sample.chunks(), *(sample.in_other_gaits(own_paces) for _ in range(_OWN_COPIES))]

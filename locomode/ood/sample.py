@@ -19,13 +19,22 @@ _SHIFTS = (-3, -2, -1, 1, 2, 3)  # blocks
 class SpanSample:
     """Spans drawn from the labelled training data. They are cut as needed, a few at a time."""
 
-    def __init__(self, windows: WindowSet, training: Mask, rules: SpanRules, random: np.random.Generator) -> None:
+    def __init__(
+        self,
+        windows: WindowSet,
+        training: Mask,
+        rules: SpanRules,
+        random: np.random.Generator,
+        weights: NDArray[np.float64] | None = None,
+    ) -> None:
         self._windows, self._random, self.rules, self.channels = windows, random, rules, windows.spec.channels
         self._steps = rules.blocks * rules.block_steps
         self._unlabelled = np.r_[0, np.cumsum(~windows.labelled)]
         ends = np.flatnonzero(training & (windows.step >= self._steps - 1))
         ends = ends[self._unlabelled[ends + 1] == self._unlabelled[ends + 1 - self._steps]]
         wanted = np.clip(len(ends) * windows.spec.hop_s / _SPANS_APART_S, min(len(ends), 600), _MOST_SPANS)
+        if weights is not None:
+            ends = ends[np.argsort(random.exponential(size=len(ends)) / weights[ends])[: int(wanted)]]
         self.ends = random.permutation(ends)[: min(len(ends), int(wanted))]
         self._shifts = random.choice(_SHIFTS, len(self.ends))
         size = max(16, _CHUNK_VALUES // (self._steps * rules.fresh * len(self.channels)))

@@ -12,11 +12,15 @@ from locomode.reports.summary_format import EstimateTrace, LabelledSpan, Measure
 from locomode.scoring import measures
 from locomode.scoring.decisions import Decisions, OfflineRun
 from locomode.scoring.estimates import EstimateScorer
+from locomode.windows.body_axes import in_body_axes
+from locomode.windows.made_changes import lacking_changes, made_changes
 from locomode.windows.window_set import NO_MODE, CutTrial, Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
+from locomode_deploy.inference.spec import ANY, FIXED
 
 STEADINESS_STEPS = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0)
 STATUS_SHARES = ("ok_share", "wrong_and_ok", "stale_share")
+_SCORED_JOINS = 96
 
 Delays = dict[str, list[measures.Delay]]  # by kind of transition
 
@@ -64,6 +68,8 @@ def assess(
         for sensor in trained.spec.window.optional_sensors:
             without = OfflineRun(trained, windows.without(sensor), wanted, checked).decide()
             result.measures[f"accuracy_without_{sensor}"] = measures.accuracy(_counts(without, windows, scored))
+        if whole_trials and not result.delays:
+            result.measures |= _on_made_changes(trained, windows, scored)
         if detail:
             for steadiness in STEADINESS_STEPS:
                 point = score(run, run.decide(replace(settings, steadiness=steadiness)), scored, True)
@@ -110,6 +116,21 @@ def score(run: OfflineRun, decisions: Decisions, scored: Mask, whole_trials: boo
         )
         found["stale_share"] = float(np.mean(modes == NO_MODE))
     return Assessment(measures=found, confusion=counts[:, :-1].tolist(), delays=by_kind, modes=list(windows.modes))
+
+
+def _on_made_changes(trained: Trained, windows: WindowSet, scored: Mask) -> Measures:
+    """Return the delay on changes that are made from the scored windows, or nothing if none can be."""
+    if trained.spec.mounting == ANY:  # the stretches may be from different fittings
+        windows, trained = (
+            in_body_axes(windows, required=False),
+            trained._replace(spec=replace(trained.spec, mounting=FIXED)),
+        )
+    steady = windows.mask(windows.trials_in(scored)) & (windows.mode != NO_MODE)
+    if (made := made_changes(windows, steady, lacking_changes(windows, steady), _SCORED_JOINS, 0)) is None:
+        return {}
+    run = OfflineRun(trained, made, np.ones(len(made), bool), checked=False)
+    found = score(run, run.decide(), made.scorable, whole_trials=True).measures
+    return {"simulated_delay_ms": found["median_delay_ms"], "simulated_missed_changes": found["missed_changes"]}
 
 
 def _counts(decisions: Decisions, windows: WindowSet, scored: Mask) -> NDArray[np.int64]:

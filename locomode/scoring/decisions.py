@@ -10,7 +10,8 @@ from locomode.windows.window_set import NO_MODE, Mask, WindowSet
 from locomode_deploy.inference.decider import Decider, EstimateHold, hide_faulty_sensor
 from locomode_deploy.inference.input_check import InputCheck, Verdict
 from locomode_deploy.inference.missing import ABSENT
-from locomode_deploy.inference.spec import FilterSettings
+from locomode_deploy.inference.mounting import Mounting
+from locomode_deploy.inference.spec import ANY, FilterSettings
 
 
 class Decisions(NamedTuple):
@@ -46,7 +47,7 @@ class OfflineRun:
         self.checked = checked
         self._stretches = [part for trial in self.trials for part in windows.stretches(trial)]
         self._verdicts = [Verdict()] * len(windows)
-        shown = self._check_input() if checked else windows
+        shown = self._check_input() if checked else self._turned()
         self._absent = np.zeros(len(windows), bool)
         if self.spec.window.optional_sensors:
             self._absent = (windows.values[:, -1] == ABSENT).any(axis=1)
@@ -71,17 +72,33 @@ class OfflineRun:
                 hold.reset()
                 estimates[rows] = list(map(hold.step, estimates[rows].tolist(), moving))
 
+    def _turned(self) -> WindowSet:
+        """Return the windows as a model sees them without the input check, which is turned if it takes any mounting."""
+        if self.spec.mounting != ANY:
+            return self.windows
+        values, mounting = self.windows.values.copy(), Mounting(self.spec.window)
+        for trial in self.trials:
+            mounting.reset()
+            for part in self.windows.stretches(trial):
+                mounting.restart()
+                values[part] = mounting.push(values[part])[0]
+        return self.windows.with_values(values)
+
     def _check_input(self) -> WindowSet:
-        """Give each window its verdict, and return the windows with each sensor hidden that the check sets aside."""
-        windows, verdicts, check = self.windows, self._verdicts, InputCheck(self.spec.window, self.spec.inputs)
+        """Give each window its verdict, and return the windows as the model sees them: turned, or less a sensor."""
+        windows, verdicts = self.windows, self._verdicts
+        check = InputCheck(self.spec.window, self.spec.inputs, self.spec.mounting)
+        values = windows.values.copy() if check.mounting else windows.values
         for trial in self.trials:
             check.reset()
             for part in windows.stretches(trial):
                 check.restart()
                 verdicts[part] = check.push(windows.values[part])
-        if not (rows := [row for row, verdict in enumerate(verdicts) if verdict.without]):
+                if check.mounting:
+                    values[part] = check.shown
+        if not (rows := [row for row, verdict in enumerate(verdicts) if verdict.without]) and not check.mounting:
             return windows
-        values = windows.values.copy()
+        values = values if check.mounting else values.copy()
         for row in rows:
             values[row], verdicts[row] = hide_faulty_sensor(values[row], verdicts[row], windows.spec.channels)
         return windows.with_values(values)

@@ -24,8 +24,8 @@ def require_different_people(found: Sequence[Copy], tested: Sequence[str] | None
         one, other = (subject for subject, _ in pair)
         if one != other and (tested is None or (one in tested) != (other in tested)):
             raise LocomodeError(
-                f"{_names(pair)} hold the same recording, so split=subjects would test on what it has trained on.\n"
-                "Remove one, or leave out a subject with data.subjects. If the folders are not people, say where the "
+                f"{_names(pair)} hold the same recording, so this split would test on what it has trained on.\n"
+                "Remove one, or leave it out with data.exclude. If the folders are not people, say where the "
                 "person is in a path, as in \"data.pattern='*/{subject}/*.csv'\"."
             )
 

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -27,9 +28,11 @@ Config = dict[str, Any]  # as Hydra composed it; only `jobs` reads one, and pass
 KeyPath = tuple[Any, ...]  # of a value in a config
 Built = TypeVar("Built")
 
-_PATH_KEYS = ("out", "init", "data.root")
+_PATH_KEY = re.compile(r"out|init|data\.(sets\.[^.]+\.)?root")
+_PATTERN_KEY = re.compile(r"data\.(sets\.[^.]+\.)?pattern")
+_LIST_KEYS, _PLAIN_LIST = ("data.root", "data.exclude"), re.compile(r"\[([^\[\]'\"]+)\]")
 _OPEN_MAPPING = re.compile(
-    r"(data\.(columns|units|labels|sensors|rate|pattern|formats)|sweep\.subsets_of|features\.facts)[.=]|trainer\."
+    r"(data\.(columns|units|labels|sensors|rate|pattern|formats|exclude|sets)|sweep\.subsets_of|features\.facts)[.=]|trainer\."
 )
 _OPEN_FROM_PYTHON = re.compile(r"(executor\.parameters|sweep\.(studies|model_settings))\.")
 
@@ -40,19 +43,26 @@ def prepare(overrides: Sequence[str], multirun: bool = False) -> list[str]:
     for override in overrides:
         key, _, value = override.partition("=")
         is_plain = value not in ("", "null") and value[0] not in "'\"" and "${" not in value
-        if key in _PATH_KEYS and is_plain and not (multirun and "," in value):
-            override = f"{key}={QuotedString(str(Path(value).expanduser()), Quote.single).with_quotes()}"
-        if key == "data.pattern" and is_plain:  # or Hydra would take its braces for a mapping
-            override = f"{key}={QuotedString(value, Quote.single).with_quotes()}"
+        if key in _LIST_KEYS and value.startswith("[") and is_plain and not os.path.exists(value):
+            if names := _PLAIN_LIST.fullmatch(value):
+                override = f"{key}=[{','.join(_quoted(each.strip()) for each in names[1].split(','))}]"
+        elif _PATH_KEY.fullmatch(key) and is_plain and not (multirun and "," in value):
+            override = f"{key}={_quoted(str(Path(value).expanduser()))}"
+        elif _PATTERN_KEY.fullmatch(key) and is_plain:  # or Hydra would take its braces for a mapping
+            override = f"{key}={_quoted(value)}"
         prepared.append(f"++{override}" if _OPEN_MAPPING.match(override) else override)
     return prepared
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
 
 
 def compose(
     name: str, overrides: Sequence[str], folders: Sequence[Path] = (), values: Sequence[tuple[KeyPath, Any]] = ()
 ) -> Config:
     """Return a command's resolved config. `folders` hold more configs, and `values` are set after the overrides."""
-    search = ",".join(QuotedString(f"file://{folder}", Quote.single).with_quotes() for folder in folders)
+    search = ",".join(_quoted(f"file://{folder}") for folder in folders)
     with plain_errors(), _own_hydra():
         config = hydra.compose(name, [*overrides, f"hydra.searchpath=[{search}]"] if folders else list(overrides))
         for path, value in values:

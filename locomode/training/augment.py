@@ -41,10 +41,11 @@ class AugmentSettings:
     short_strides: float = 0.0
     limp: float = 0.0
     twist: float = 0.0
+    other_imus: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            require_between(f"augment.{name}", value, 0, 1)
+            require_between(f"augment.{name}", value or 0 if name == "other_imus" else value, 0, 1)
 
     @property
     def active(self) -> bool:
@@ -54,7 +55,7 @@ class AugmentSettings:
     @property
     def gaits(self) -> GaitRange:
         """The range of other gaits that is simulated."""
-        return GaitRange(self.speed, self.short_strides, self.limp, self.twist)
+        return GaitRange(self.speed, self.short_strides, self.limp, self.twist, self.other_imus or 0.0)
 
 
 class Runs(NamedTuple):

@@ -24,19 +24,23 @@ class Round(NamedTuple):
     training: Mask
     seed: int
     validation: Mask | None = None
-    rehearsed: Mask | None = None  # those of the training windows that only keep an adapted network from forgetting
+    recorded: int | None = None  # how many of the windows are the recordings'; those after them are made or rehearsed
+    weights: NDArray[np.float64] | None = None  # how often each window is to be an example, against the others
 
     @property
     def own(self) -> Mask:
-        """The training windows without the rehearsed ones."""
-        return self.training if self.rehearsed is None else self.training & ~self.rehearsed
+        """The training windows without the made and the rehearsed ones."""
+        return (
+            self.training if self.recorded is None else self.training & (np.arange(len(self.training)) < self.recorded)
+        )
 
     def examples(self, usable: Mask) -> NDArray[np.intp]:
-        """Return the indices of the usable windows. A new wearer's are repeated until they match the rehearsed ones."""
-        if self.rehearsed is None:
-            return np.flatnonzero(usable)
-        own, rehearsed = np.flatnonzero(usable & ~self.rehearsed), np.flatnonzero(usable & self.rehearsed)
-        return np.r_[np.tile(own, max(1, round(len(rehearsed) / len(own)))), rehearsed]
+        """Return about as many indices as there are usable windows, with each repeated or left out by its weight."""
+        rows = np.flatnonzero(usable)
+        if self.weights is None or not len(rows):
+            return rows
+        reached = np.cumsum(self.weights[rows])
+        return rows[np.searchsorted(reached, (np.arange(len(rows)) + 0.5) * reached[-1] / len(rows))]
 
 
 @dataclass(kw_only=True)
@@ -51,6 +55,11 @@ class Learner(ABC, Generic[Model]):
 
     def __post_init__(self) -> None:
         require_between("model.balance", self.balance, 0, 1)
+
+    @property
+    def made_share(self) -> float:
+        """The share of the examples that are made changes, where the data has too few. Only a memory gains by them."""
+        return 0.0
 
     @abstractmethod
     def check(self, spec: WindowSpec, setup: Setup) -> None:

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from locomode.models.classifier import Classifier
+from locomode.models.grafting import graft
 from locomode.models.layers import Network
 from locomode.support.config import cannot_build
 from locomode.support.user_code import users_traceback
@@ -90,6 +91,16 @@ class NetworkLearner(Learner[Classifier]):
     def adapt(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
         """Return a copy of a trained model that has been trained further on a new wearer."""
         return self._train([self.plan(windows, one, setup, classifier, adapting=True)], setup)[0]
+
+    def rebuild(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
+        """Return a copy of a model from `grafted` that has been trained further."""
+        return NetworkLearner.adapt(self, classifier, windows, one, setup)
+
+    def grafted(self, earlier: Classifier, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
+        """Return a model for these windows' channels, modes and estimates, with all it can use of an earlier one."""
+        classifier = self._initial(windows, one._replace(training=one.own), setup)
+        graft(earlier, classifier, self.network)
+        return classifier
 
     def backend(self, setup: Setup) -> Backend:
         """Return the backend that trains this learner's network under these settings."""

@@ -2,7 +2,7 @@
 
 import copy
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -11,24 +11,29 @@ import numpy as np
 
 from locomode.data import Recording
 from locomode.data.with_estimates import require_values
-from locomode.models.classifier import Classifier, angle_columns
+from locomode.models.classifier import angle_columns
 from locomode.models.fitted import Fitted, Trained
-from locomode.ood.detector import extend_detector, fit_detector
-from locomode.training.inversion import inverted_prototypes
-from locomode.training.learner import Learner, Round, absent_modes
+from locomode.ood.detector import fit_detector
+from locomode.training.learner import Learner, Model, Round, absent_modes
+from locomode.training.material import Material, source_weights
 from locomode.training.network_learner import NetworkLearner
-from locomode.training.rehearsal import Prototypes, prototypes_of, rehearsal_windows
-from locomode.training.self_teaching import self_labelled, with_own_estimates
+from locomode.training.rehearsal import prototypes_of
 from locomode.training.setup import Setup
 from locomode.training.tuning import DecisionSettings, calibrate, choose_filter, spare_trials, validation_split
+from locomode.windows.body_axes import in_body_axes
 from locomode.windows.settings import WindowSettings
 from locomode.windows.splits import Split, derive_seed
 from locomode.windows.tasks import Task
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.inference.filter import DecisionFilter
-from locomode_deploy.inference.spec import FilterSettings, ModelSpec, WindowSpec
+from locomode_deploy.inference.input_profile import InputProfile
+from locomode_deploy.inference.leg_frame import worn_imus
+from locomode_deploy.inference.spec import ANY, FIXED, FilterSettings, ModelSpec, WindowSpec
 from locomode_deploy.limits import require_between
+
+_TUNING_JOINS = 120
+_OTHER_IMUS = 0.7  # whoever needs any mounting is likely to change the sensor too
 
 
 class Origins(NamedTuple):
@@ -70,18 +75,33 @@ class Recipe:
         self.channels = tuple(channels)
         self.learner, self.split, self.task = settings.learner, settings.split, settings.task
         self.window, self.decision, self.seed = settings.window, settings.decision, settings.seed
-        self.setup = replace(settings.setup, velocity=settings.setup.velocity and bool(angle_columns(channels)))
+        self.setup = replace(
+            settings.setup,
+            velocity=settings.setup.velocity and bool(angle_columns(channels)),
+            mounting=ANY if settings.setup.mounting == ANY and worn_imus(self.channels) else FIXED,
+        )
+        if self.setup.mounting == ANY and self.setup.augment.other_imus is None:
+            self.setup = replace(self.setup, augment=replace(self.setup.augment, other_imus=_OTHER_IMUS))
+        elif self.setup.mounting == FIXED and self.setup.augment.other_imus:
+            if settings.setup.mounting == FIXED:
+                raise LocomodeError("augment.other_imus works in the body's axes; add mounting=any, or leave it out")
+            self.setup = replace(self.setup, augment=replace(self.setup.augment, other_imus=None))
         self.label, self.option, self.variant = settings.label, settings.option, settings.variant
         self.network_learner = self.learner if isinstance(self.learner, NetworkLearner) else None
-        self._origins = settings.origins
+        self._origins, self._given_setup = settings.origins, settings.setup
         self.learner.check(WindowSpec(self.channels, 200, 3, 1), self.setup)
         if self.window.bias_samples and self.setup.augment.sensor_dropout:
             raise LocomodeError("a bias needs every IMU at the start; set augment.sensor_dropout=0")
+        if self.setup.mounting == ANY and (self.window.bias_samples or self.setup.features.on_node):
+            raise LocomodeError(
+                "mounting=any needs each IMU's own samples with gravity; leave out window.bias_samples and "
+                "features.on_node"
+            )
 
     @property
     def method(self) -> str:
         """Everything that the results depend on besides the channels and velocities, as JSON."""
-        setup = replace(self.setup, precision=self.precision, velocity=False)
+        setup = replace(self._given_setup, precision=self.precision, velocity=False)
         return json.dumps([self._origins, asdict(self.window), asdict(self.decision), asdict(setup), self.seed])
 
     @property
@@ -97,11 +117,12 @@ class Recipe:
     def round_on(self, windows: WindowSet, available: Mask, seed: int) -> Round:
         """Return a round that trains on the available windows, less the trials that `validation_share` holds out."""
         if not self.setup.validation_share or not self.network_learner:
-            return Round(available, seed)
+            return Round(available, seed, weights=source_weights(windows, available))
         validation = spare_trials(windows, available, self.setup.validation_share, derive_seed(seed, "validation"))
         if not validation.any():
             raise LocomodeError("no training trial can be spared for validation_share; record more, or leave it out")
-        return Round(available & ~validation, seed, validation)
+        training = available & ~validation
+        return Round(training, seed, validation, weights=source_weights(windows, training))
 
     def at_precision(self, precision: str) -> "Recipe":
         """Return a copy that trains in this number format. One that this processor lacks is refused."""
@@ -134,15 +155,21 @@ class Recipe:
             settings or self.decision.over(),
             self.network_learner.warmup_s if self.network_learner else 0.0,
             estimates=classifier.estimates,
+            mounting=self.setup.mounting,
         )
         return Trained(classifier, spec)
 
     def with_detector(self, trained: Trained, windows: WindowSet, one: Round) -> Trained:
         """Return the model with an out-of-distribution detector of its input, unless the settings decline one."""
-        if not self.decision.learn_inputs:
-            return trained
-        profile = fit_detector(windows, one.training, one.seed, self.setup.augment.gaits)
+        profile = self.detector(self.material(self.as_shown(windows), one))
         return trained._replace(spec=replace(trained.spec, inputs=profile))
+
+    def detector(self, material: Material) -> InputProfile | None:
+        """Return the profile of a training's input, or None if the settings decline one or there is too little."""
+        windows, one = material
+        if not self.decision.learn_inputs:
+            return None
+        return fit_detector(windows, one.training, one.seed, self.setup.augment.gaits, one.weights)
 
     def check_data(self, windows: WindowSet, rounds: Sequence[Round], exporting: bool = False) -> None:
         """Refuse data that this learner in particular cannot use."""
@@ -163,70 +190,54 @@ class Recipe:
                 )
 
     def fit(self, windows: WindowSet, rounds: Sequence[Round]) -> list[Trained]:
-        """Return a trained model for each round.
-
-        With `decision.filter`, a pilot model first learns from a part of the training data. The temperature and the
-        filter are chosen on the rest of it, and the final model, which learns from all of it, takes them over.
-        """
+        """Return a trained model for each round."""
         self.require_trainable(windows, rounds)
         self.check_data(windows, rounds)
-        if not self.decision.filter:
-            return list(map(self.described, self.learner.fit(windows, rounds, self.setup)))
-        return [self._fit_and_tune(windows, one) for one in rounds]
+        shown = self.as_shown(windows)
+        if not self.decision.filter and not self.learner.made_share:
+            return list(map(self.described, self.learner.fit(shown, rounds, self.setup)))
 
-    def _fit_and_tune(self, windows: WindowSet, one: Round) -> Trained:
-        validation = validation_split(windows, one.training, self.decision.validation_share, one.seed)
-        part = Round(one.training & ~validation, derive_seed(one.seed), one.validation)
-        self.check_data(windows, [part])
-        (pilot,) = self.learner.fit_pilots(windows, [part], self.setup)
-        calibrate(pilot, windows, validation)
-        settings = choose_filter(self.described(pilot), windows, validation, self.decision, self.setup.augment)
-        (classifier,) = self.learner.fit(windows, [one], self.setup, [pilot])
+        def trained_on(part: Round, pilot: Fitted | None = None, final: bool = True) -> Fitted:
+            self.check_data(shown, [part])
+            grown, its_round = self.material(shown, part)
+            if not final:
+                return self.learner.fit_pilots(grown, [its_round], self.setup)[0]
+            return self.learner.fit(grown, [its_round], self.setup, [pilot] if pilot else [])[0]
+
+        if not self.decision.filter:
+            return [self.described(trained_on(one)) for one in rounds]
+        return [self.tuned(shown, one, lambda part, pilot: trained_on(part, pilot, bool(pilot))) for one in rounds]
+
+    def tuned(self, shown: WindowSet, one: Round, trained_on: Callable[[Round, Model | None], Model]) -> Trained:
+        """Return a model with its calibration and filter. `trained_on` trains one, given the pilot if there is one yet.
+
+        A pilot model first learns from a part of the training data. The temperature and the filter are chosen on the
+        rest of it, and the final model, which learns from all of it, takes them over.
+        """
+        validation = validation_split(shown, one.training, self.decision.validation_share, one.seed)
+        pilot = trained_on(one._replace(training=one.training & ~validation, seed=derive_seed(one.seed)), None)
+        tried, part = Material(shown, Round(validation, one.seed)).with_made_changes(0.5, enough=1, joins=_TUNING_JOINS)
+        calibrate(pilot, tried, part.training)
+        unturned = Trained(pilot, replace(self.described(pilot).spec, mounting=FIXED))
+        settings = choose_filter(unturned, tried, part.training, self.decision, self.setup.augment)
+        classifier = trained_on(one, pilot)
         classifier.temperature.copy_(pilot.temperature)
         return self.described(classifier, settings)
 
+    def as_shown(self, windows: WindowSet, required: bool = True) -> WindowSet:
+        """Return the windows as a model is shown them, which is in the body's axes if it takes any mounting.
+
+        Unless strides are `required`, data of standing alone is turned by gravity.
+        """
+        return in_body_axes(windows, required) if self.setup.mounting == ANY else windows
+
+    def material(self, shown: WindowSet, one: Round) -> Material:
+        """Return all that a round learns from, which includes made changes if its data lacks recorded ones."""
+        return Material(shown, one).with_made_changes(self.learner.made_share)
+
     def with_prototypes(self, trained: Trained, windows: WindowSet, one: Round) -> Trained:
         """Return a network with the walks that it is to rehearse whenever it adapts. Other models cannot adapt."""
-        return (
-            trained._replace(prototypes=prototypes_of(windows, one.training, one.seed))
-            if self.network_learner
-            else trained
-        )
-
-    def adapt(self, trained: Trained, windows: WindowSet, one: Round, self_label: bool = False) -> Trained:
-        """Return a copy of a network that is trained further on a new wearer's labels, or its own with `self_label`.
-
-        Scaling, calibration and filter stay as they were, since a minute of data is too little for them. The input
-        profile takes in the new wearer, but only where a person has labelled the data and so vouches for it.
-        """
-        assert self.network_learner and isinstance(trained.classifier, Classifier)
-        profile = trained.spec.inputs
-        if self_label:
-            windows = self_labelled(trained, windows, one.training, self.setup.derived)
-        if not (one.training & windows.examples).any():
-            raise LocomodeError("the new wearer's data has no whole window with a steady label; try self_label=true")
-        if profile and not self_label:
-            profile = extend_detector(profile, windows.as_truth(), one.training, one.seed, self.setup.augment.gaits)
-        windows = with_own_estimates(trained.classifier, windows, one.training)
-        settings = self.decision.over(trained.spec.filter)
-        DecisionFilter(settings, windows.modes, windows.spec.hop_s)
-        if self.network_learner.on_sequences or absent_modes(windows, one.training):
-            windows, one = _with_rehearsal(trained.classifier, trained.prototypes, windows, one)
-        adapted = self.network_learner.adapt(trained.classifier, windows, one, self.setup)
-        spec = replace(trained.spec, filter=settings, warmup_s=self.network_learner.warmup_s, inputs=profile)
-        return Trained(adapted, spec, trained.prototypes)
-
-
-def _with_rehearsal(
-    classifier: Classifier, prototypes: Prototypes | None, windows: WindowSet, one: Round
-) -> tuple[WindowSet, Round]:
-    """Return the new wearer's windows followed by some to rehearse, and the round that trains on both."""
-    if prototypes is None:
-        if not absent_modes(windows, one.training):  # made-up walks would then hinder more than they help
-            return windows, one
-        prototypes = inverted_prototypes(classifier, one.seed)
-    added = rehearsal_windows(classifier, prototypes)
-    rehearsed = np.arange(len(windows) + len(added)) >= len(windows)
-    validation = None if one.validation is None else np.pad(one.validation, (0, len(added)))
-    training = np.pad(one.training, (0, len(added))) | rehearsed
-    return windows.followed_by(added), Round(training, one.seed, validation, rehearsed)
+        if not self.network_learner:
+            return trained
+        grown, its_round = self.material(self.as_shown(windows), one)
+        return trained._replace(prototypes=prototypes_of(grown, its_round.training, one.seed))

@@ -4,6 +4,7 @@ The first training's recordings are not at hand then. So that training leaves pr
 are pieced together from averages of its data. The network itself labels them.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from locomode.data import Recording
 from locomode.models.classifier import Classifier, angle_columns
 from locomode.windows.window_set import NO_MODE, Mask, WindowSet
+from locomode_deploy.inference.spec import WindowSpec
+from locomode_deploy.phase import is_phase
 
 Prototypes = NDArray[np.float32]  # [walks, samples, channels], in SI units
 
@@ -38,7 +41,15 @@ def prototypes_of(windows: WindowSet, training: Mask, seed: int) -> Prototypes |
         return None
     steps, channels = (count + 1) * half, len(spec.channels)
     each = max(1, min(_WALKS, _MOST_VALUES // (steps * spec.hop * channels)) // len(by_mode))
-    ends = np.concatenate([random.choice(own[windows.step[own] >= steps - 1], each) for own in by_mode])
+    unlabelled = np.cumsum(~windows.labelled)
+
+    def some_ends(own: NDArray[np.intp]) -> NDArray[np.intp]:
+        # An unlabelled stretch may be a mode that is added later, and must not be rehearsed as another.
+        own = own[windows.step[own] >= steps - 1]
+        doubtful = unlabelled[own] - unlabelled[own - (steps - 1)]
+        return random.choice(own[doubtful <= np.quantile(doubtful, 0.2)], each)
+
+    ends = np.concatenate(list(map(some_ends, by_mode)))
     seeds = (ends[:, None] - half * np.arange(count)[::-1]).ravel()
     pool = random.permutation(pool)[:_MOST_PIECES]
 
@@ -67,17 +78,44 @@ def prototypes_of(windows: WindowSet, training: Mask, seed: int) -> Prototypes |
     return (second[:, :-1] * (1 - fade) + first[:, 1:] * fade).reshape(len(ends), -1, channels)
 
 
-def rehearsal_windows(classifier: Classifier, prototypes: Prototypes) -> WindowSet:
-    """Return the windows of these walks, with the network's own modes where it is sure, and its own estimates."""
-    spec, time = classifier.spec, np.arange(prototypes.shape[1]) / classifier.spec.rate_hz
-    walks = [
-        Recording("", f"rehearsal {at}", time, spec.channels, values, np.full(len(time), "", object))
-        for at, values in enumerate(prototypes)
-    ]
-    made = WindowSet(walks, replace(spec, optional_sensors=(), bias_samples=0), classifier.modes, warn=False)
-    outputs = classifier.outputs_in(made, [trial.windows for trial in made.trials], np.ones(len(made), bool))
-    made.pure = made.labelled = outputs.probabilities.max(1) > _SURE
-    made.mode = np.where(made.pure, outputs.probabilities.argmax(1), NO_MODE)
-    if outputs.estimates is not None:
-        made.estimates, made.targets = classifier.estimates, outputs.estimates
+def rehearsal_windows(
+    classifier: Classifier, prototypes: Prototypes, like: WindowSet, training: Mask, seed: int
+) -> WindowSet:
+    """Return the windows of these walks, with the network's own modes where it is sure, and its own estimates.
+
+    They have the channels, modes and estimates of `like`. A channel that the walks lack is filled with unrelated
+    stretches of its `training` windows, so that a network learns to rely on it only where the new data says so.
+    """
+    spec, shared = classifier.spec, [name for name in like.spec.channels if name in classifier.spec.channels]
+    seen = _windows_of(prototypes, replace(spec, optional_sensors=()), classifier.modes)
+    outputs = classifier.outputs_in(seen, [trial.windows for trial in seen.trials], np.ones(len(seen), bool))
+    signal = like.values[training, -like.spec.hop :].reshape(-1, len(like.spec.channels))
+    starts = np.random.default_rng([seed, 6]).integers(len(signal), size=(len(prototypes), 1))
+    walks = signal.take(starts + np.arange(prototypes.shape[1]), 0, mode="wrap")
+    walks[..., list(map(like.spec.channels.index, shared))] = prototypes[..., list(map(spec.channels.index, shared))]
+    made = _windows_of(walks, like.spec, like.modes)
+    # With or without velocities, windows differ in length by two samples, and a walk may differ by a window.
+    own, theirs = len(made) // len(walks), len(seen) // len(walks)
+    rows = (np.arange(len(walks))[:, None] * theirs + np.arange(own).clip(max=theirs - 1)).ravel()
+    codes = np.array([like.modes.index(mode) if mode in like.modes else NO_MODE for mode in classifier.modes])
+    made.labelled = outputs.probabilities[rows].max(1) > _SURE
+    made.mode = np.where(made.labelled, codes[outputs.probabilities[rows].argmax(1)], NO_MODE)
+    made.pure, made.estimates = made.mode != NO_MODE, like.estimates
+    known, made.targets = _target_names(classifier.estimates), np.full((len(made), like.targets.shape[1]), np.nan, "f4")
+    for column, name in enumerate(_target_names(like.estimates)):
+        if outputs.estimates is not None and name in known:
+            made.targets[:, column] = outputs.estimates[rows, known.index(name)]
     return made
+
+
+def _windows_of(walks: Prototypes, spec: WindowSpec, modes: Sequence[str]) -> WindowSet:
+    time = np.arange(walks.shape[1]) / spec.rate_hz
+    unlabelled = np.full(len(time), "", object)
+    recordings = [
+        Recording("", f"rehearsal {at}", time, spec.channels, own, unlabelled) for at, own in enumerate(walks)
+    ]
+    return WindowSet(recordings, replace(spec, bias_samples=0), modes, warn=False)
+
+
+def _target_names(estimates: Sequence[str]) -> list[str]:
+    return [*estimates, *(f"rate of {name}" for name in estimates if is_phase(name))]

@@ -44,6 +44,8 @@ class SequenceLearner(NetworkLearner):
     adapt_lead_s: float = 0.0
     optimiser: str = "adamw"
     longer_with_estimates: float = 1.0
+    made_changes: float = 0.0
+    harder_when_rebuilding: float = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,8 +55,14 @@ class SequenceLearner(NetworkLearner):
             require_between(f"model.{name}", getattr(self, name), 0, 1)
         if self.optimiser not in ("adamw", "muon"):
             raise LocomodeError(f"model.optimiser must be adamw or muon, not {self.optimiser!r}")
-        require_between("model.longer_with_estimates", self.longer_with_estimates, 1, 100)
+        for name in ("longer_with_estimates", "harder_when_rebuilding"):
+            require_between(f"model.{name}", getattr(self, name), 1, 100)
         require_between("model.sequence_s", self.sequence_s, 0.1, 600)
+        require_between("model.made_changes", self.made_changes, 0, 0.95)
+
+    @property
+    def made_share(self) -> float:
+        return self.made_changes
 
     def fit(
         self, windows: WindowSet, rounds: Sequence[Round], setup: Setup, pilots: Sequence[Classifier] = ()
@@ -91,6 +99,11 @@ class SequenceLearner(NetworkLearner):
             for new, old in zip(adapted.parameters(), classifier.parameters(), strict=True):
                 new.lerp_(old, 1 - share)
         return adapted
+
+    def rebuild(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
+        factor = self.harder_when_rebuilding
+        harder = replace(self, adapt_steps=round(factor * self.adapt_steps), adapt_lr=min(factor * self.adapt_lr, 1))
+        return NetworkLearner.rebuild(harder, classifier, windows, one, setup)
 
     def loader(
         self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup, adapting: bool

@@ -12,6 +12,7 @@ from locomode.training.feature_settings import FeatureSettings
 from locomode.training.processor import has_bf16
 from locomode.training.record import FitRecord
 from locomode_deploy.errors import LocomodeError
+from locomode_deploy.inference.spec import FIXED, require_mounting
 from locomode_deploy.limits import require_between
 
 ACCELERATORS = {
@@ -55,10 +56,12 @@ class Setup:
     estimates: tuple[str, ...] = ()
     estimate_weight: float = 1.0
     derived: tuple[str, ...] = ()  # the phases that come from the signals, and so are no labels
+    mounting: str = FIXED
 
     def __post_init__(self) -> None:
         require_between("validation_share", self.validation_share, 0, 0.9)
         require_between("estimate_weight", self.estimate_weight, 1e-3, 1e3)
+        require_mounting(self.mounting)
         if self.precision not in ("auto", "fp32", "bf16"):
             raise LocomodeError(f"precision must be auto, fp32 or bf16, not {self.precision!r}")
         if self.precision == "bf16" and self.trainer.on_processor and not has_bf16():

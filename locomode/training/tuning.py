@@ -12,6 +12,7 @@ from locomode.scoring.assessment import STEADINESS_STEPS, score
 from locomode.scoring.decisions import OfflineRun
 from locomode.training.augment import AugmentSettings
 from locomode.training.learner import absent_modes
+from locomode.windows.made_changes import lacking_changes, steady_stretches
 from locomode.windows.splits import draw_trials
 from locomode.windows.window_set import NO_MODE, Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
@@ -25,6 +26,7 @@ _STEADINESS_FOR_LIMPS = (0.4, 0.5, 0.6)
 _THRESHOLDS = (0.85, 0.7)
 _UNTUNED = FilterSettings(ok_confidence=0.5)  # the mode is more likely than all others together
 _TEMPERATURES = np.geomspace(0.25, 8, 101)
+_SHORTEST_TO_PART_S = 4.0
 _FEWEST_SUBJECTS = 4  # with fewer, a held-out subject costs too much of the training data
 
 
@@ -62,7 +64,8 @@ class DecisionSettings:
 def validation_split(windows: WindowSet, training: Mask, share: float, seed: int) -> Mask:
     """Return the part of the training windows that the filter is tuned on.
 
-    It is whole subjects if there are enough, since the next wearer will be new too; otherwise whole trials.
+    It is whole subjects if there are enough, since the next wearer will be new too; otherwise whole trials. Where
+    each mode has its own file or two, it is the end of each stretch, so that changes between all modes can be made.
     """
     trials = windows.trials_in(training)
     subjects = list(dict.fromkeys(trial.subject for trial in trials))
@@ -71,12 +74,25 @@ def validation_split(windows: WindowSet, training: Mask, share: float, seed: int
         validation = training & windows.mask([trial for trial in trials if trial.subject in chosen])
         if not absent_modes(windows, training & ~validation) and (validation & windows.pure).any():
             return validation
-    if (validation := spare_trials(windows, training, share, seed)).any():
+    validation = spare_trials(windows, training, share, seed)
+    some_mode_alone = set(absent_modes(windows, validation)) - set(absent_modes(windows, training))
+    if not validation.any() or (some_mode_alone and lacking_changes(windows, training, 1).any()):
+        ends = _ends_of_stretches(windows, training, share)
+        validation = ends if ends.any() else validation
+    if validation.any():
         return validation
     raise LocomodeError(
         "no training trial can be spared to tune the decision filter; record more trials, "
         "or set decision.filter=false decision.steadiness=0.2"
     )
+
+
+def _ends_of_stretches(windows: WindowSet, training: Mask, share: float) -> Mask:
+    """Return the last `share` of each steady stretch that is long enough to part with it."""
+    ends = np.zeros(len(windows), bool)
+    for start, stop in steady_stretches(windows, training, _SHORTEST_TO_PART_S):
+        ends[stop - round(share * (stop - start)) : stop] = True
+    return ends
 
 
 def spare_trials(windows: WindowSet, training: Mask, share: float, seed: int) -> Mask:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locomode.windows.gravity import gravity_in, moving_average, rotations
+from locomode.windows.other_imus import as_other_imus
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.channels import is_on_leg, parse_channel, sensors_of, side_of, triads_of
 
@@ -37,12 +38,13 @@ class GaitRange:
     short_strides: float = 0.0
     limp: float = 0.0
     twist: float = 0.0
+    other_imus: float = 0.0
     long_strides: bool = False  # also draws longer ones, from which a speed beyond the recorded ones is learnt
 
     @property
     def active(self) -> bool:
         """Whether any gait but the recorded one is drawn."""
-        return bool(self.speed or self.short_strides or self.limp or self.twist)
+        return bool(self.speed or self.short_strides or self.limp or self.twist or self.other_imus)
 
 
 class Walks(NamedTuple):
@@ -124,6 +126,9 @@ class Gaits:
         signal[..., self._accelerometers] += dynamic
         if self._extent.twist:
             self._twist(signal, changed)
+        if self._extent.other_imus:
+            chosen = random.random(count) < self._extent.other_imus
+            as_other_imus(signal, self._spec.channels, self._spec.rate_hz, chosen, random)
         return Walks(signal, places, last, pace, stride, changed)
 
     def _paces(self, changed: Mask, length: int) -> Series:

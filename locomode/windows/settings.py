@@ -76,7 +76,13 @@ def _shared_samples(recordings: Sequence[Recording], rate_hz: float) -> int:
 
 
 def sample_rate(recordings: Sequence[Recording]) -> float:
-    """Return the median rate of the recordings in Hz, which is the lower one if they fall into two equal groups."""
+    """Return the median rate of the recordings in Hz, which is the lower one if they fall into two equal groups.
+
+    Of several data sets it is the lowest of their rates, since a higher one would show a model which set it sees.
+    """
+    sources = {each.source for each in recordings if len(each) > 1}
+    if len(sources) > 1:
+        return min(sample_rate([each for each in recordings if each.source == source]) for source in sources)
     if not (rates := _rates(recordings)):
         raise LocomodeError("no trial has two samples at different times, so there is nothing to train on")
     lower, middle = median_low(rates), float(np.median(rates))

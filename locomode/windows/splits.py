@@ -7,7 +7,7 @@ configuration of a round gets the same one.
 import hashlib
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -15,12 +15,14 @@ import numpy as np
 
 from locomode.data import Recording
 from locomode.data.labels import label_spans, modes_in
+from locomode.data.names import one_subject
 from locomode.data.recording import in_mode_order
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.channels import sensors_of
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_between, require_flag
 
+POOL = "all subjects"
 _ATTEMPTS = 500
 
 TrialKey = tuple[str, str]  # subject, trial
@@ -40,11 +42,15 @@ class Split(ABC):
     across_subjects: ClassVar[bool] = False  # a subject's score needs the other subjects' data
     pooled: bool = False  # one model is trained for all subjects, and scored on each
 
+    def groups(self, sources: Mapping[str, str]) -> dict[str, tuple[str, ...]]:
+        """Return the subjects that each model of an evaluation is scored on, given each subject's data set."""
+        return {POOL: tuple(sources)} if self.pooled else {subject: (subject,) for subject in sources}
+
     @abstractmethod
     def test(
         self, recordings: Sequence[Recording], windows: WindowSet, subject: str | None, seed: int, round_: int
     ) -> Mask:
-        """Return a mask of the held-out windows. `subject` is the one being scored, or None for `train`."""
+        """Return a mask of the held-out windows. `subject` names the group being scored, or is None for `train`."""
 
 
 @dataclass
@@ -75,7 +81,9 @@ def draw_trials(trials: dict[TrialKey, frozenset[str]], share: float, seed: int)
     """Return a sample of trials, stratified by their modes, that leaves every mode on both sides."""
     counts = Counter(mode for modes in trials.values() for mode in modes)
     who = ", ".join(dict.fromkeys(subject for subject, _ in trials))
-    cure = "record another trial, use split=windows, or leave the label out with data.labels"
+    cure = (
+        "record another trial, train on all with split=none, use split=windows, or leave the label out with data.labels"
+    )
     if rare := in_mode_order({mode for mode, count in counts.items() if count < 2}):
         raise LocomodeError(f"{who}: only one trial has {', '.join(rare)}, too few to split by trials; {cure}")
     keys = [key for key, modes in trials.items() if modes]
@@ -147,7 +155,7 @@ class BySubjects(Split):
     ) -> Mask:
         present = list(dict.fromkeys(recording.subject for recording in recordings))
         chosen = subject or self.held_out or present[-1]
-        names = {str(name) for name in ([chosen] if isinstance(chosen, str | int) else chosen)}
+        names = {one_subject(name, present) or name for name in _listed(chosen)}
         if not names < set(present):
             raise LocomodeError(
                 f"split=subjects cannot hold out {', '.join(sorted(names))} from {', '.join(present)}; "
@@ -162,6 +170,42 @@ class BySubjects(Split):
                 )
             raise LocomodeError(f"{name} is held out but has no labelled window of the wanted sensors to score")
         return windows.mask([trial for trial in windows.trials if trial.subject in names])
+
+
+@dataclass
+class ByDatasets(Split):
+    """Holds out whole data sets."""
+
+    held_out: Sequence[str] | str | None
+    name = "datasets"
+    description = "The subjects of each data set are scored by a model trained on all the other sets."
+    across_subjects = True
+
+    def groups(self, sources: Mapping[str, str]) -> dict[str, tuple[str, ...]]:
+        names = _several(sources.values())
+        return {name: tuple(subject for subject, own in sources.items() if own == name) for name in names}
+
+    def test(
+        self, recordings: Sequence[Recording], windows: WindowSet, subject: str | None, seed: int, round_: int
+    ) -> Mask:
+        present = _several(recording.source for recording in recordings)
+        names = set(_listed(subject or self.held_out or present[-1]))
+        if not names < set(present):
+            raise LocomodeError(
+                f"split=datasets cannot hold out {', '.join(sorted(names))} from {', '.join(present)}; "
+                "it needs at least one data set to test and another to train"
+            )
+        return windows.mask([trial for trial in windows.trials if trial.source in names])
+
+
+def _several(sources: Iterable[str]) -> list[str]:
+    if len(names := list(dict.fromkeys(sources))) < 2:
+        raise LocomodeError("split=datasets needs at least two data sets, as in 'data.root=[DIR,DIR]'")
+    return names
+
+
+def _listed(names: Sequence[str] | str) -> list[str]:
+    return list(map(str, [names] if isinstance(names, str | int) else names))
 
 
 class Everything(Split):

@@ -40,12 +40,13 @@ class CutTrial:
     spans: list[Span]
     labelled_s: float
     accepted: tuple[list[Span], float] | None = None  # the last two without suggestions, if it has any
+    source: str = ""  # its data set, where several are joined
 
 
 class WindowSet:
     """Every window of some recordings, with arrays that hold one entry for each window.
 
-    A recording that lacks one of the channels contributes nothing.
+    A recording that lacks one of the channels contributes nothing. The set has the recordings' modes, and any `modes`.
     """
 
     def __init__(
@@ -65,7 +66,7 @@ class WindowSet:
             accepted = without_suggestions(recording)
             labels = *_labelled(recording), None if accepted is recording else _labelled(accepted)
             where = slice(count, count := count + len(part["time"]))
-            self.trials.append(CutTrial(recording.subject, recording.trial, where, *labels))
+            self.trials.append(CutTrial(recording.subject, recording.trial, where, *labels, recording.source))
             parts.append(part)
         if not parts and spec.bias_samples:
             raise LocomodeError(
@@ -129,6 +130,14 @@ class WindowSet:
         ]
         return joined
 
+    def taken(self, rows: NDArray[np.intp]) -> "WindowSet":
+        """Return copies of these windows, in a set that has no trials yet."""
+        part = self.with_values(self.values[rows])
+        for name in _ARRAYS:
+            setattr(part, name, getattr(self, name)[rows])
+        part.trials = []
+        return part
+
     def without(self, sensor: str) -> "WindowSet":
         """Return the same windows as a model is shown them while one of its optional sensors is gone."""
         gone = np.array([sensor_of(name) == sensor for name in self.spec.channels])
@@ -157,7 +166,7 @@ class WindowSet:
         truth.mode, truth.suggested = np.where(accepted, self.mode, NO_MODE), np.zeros(len(self), bool)
         truth.labelled, truth.pure = self.labelled & accepted, self.pure & accepted
         truth.trials = [
-            CutTrial(each.subject, each.name, each.windows, *each.accepted) if each.accepted else each
+            replace(each, spans=each.accepted[0], labelled_s=each.accepted[1], accepted=None) if each.accepted else each
             for each in self.trials
         ]
         return truth
@@ -260,12 +269,7 @@ def _modes(labels: set[str], known: Sequence[str] | None) -> tuple[str, ...]:
         raise LocomodeError(f"{len(found)} different labels, above the limit of {MAX_MODES}; check the `mode` column")
     if known is None:
         return tuple(found)
-    if new := [mode for mode in found if mode not in known]:
-        raise LocomodeError(
-            f"the earlier model does not know {', '.join(new)}; it has {', '.join(known)}. "
-            "Train without init, or map the label in data.labels."
-        )
-    return tuple(known)
+    return tuple(known) if set(found) <= set(known) else tuple(in_mode_order({*known, *found}))
 
 
 def _refuse_too_many(recordings: Sequence[Recording], spec: WindowSpec) -> None:

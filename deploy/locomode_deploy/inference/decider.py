@@ -57,7 +57,7 @@ class Decider:
             return NO_MODE, found
         if long_gap:
             found += (reasons.GAP,)
-        if step < self._warm_from or not (verdict.judged or sensor_absent):
+        if step < self._warm_from or not (verdict.judged or sensor_absent) or not verdict.oriented:
             found += (reasons.STARTING,)
         if not verdict.moving and self.constants.walking[mode]:
             found += (reasons.NOT_MOVING,)

@@ -14,9 +14,10 @@ from locomode_deploy import reasons
 from locomode_deploy.channels import part_of, sensor_of, sensors_of
 from locomode_deploy.inference.input_check import GROSS, Inspector, Looks
 from locomode_deploy.inference.input_spans import SpanRules
+from locomode_deploy.inference.leg_frame import Frame, MountingRules, WornImu, frame_of, stride_sums, turn
 from locomode_deploy.inference.missing import LARGEST_VALUE
 from locomode_deploy.inference.repairs import Repair, repairs
-from locomode_deploy.inference.spec import ModelSpec
+from locomode_deploy.inference.spec import ANY, ModelSpec
 from locomode_deploy.inference.windows import Windower
 
 ENOUGH_MOTION_S = 3.0
@@ -24,6 +25,7 @@ _MOST_SPANS, _MOST_REPAIRS = 12, 6
 _FAULTY_SHARE = 0.3  # of the spans
 _LEFT_IF_FAMILIAR, _LEFT_IF_STRANGE = 0.45, 0.25  # of the strangeness may be left, for a mistake to explain it
 _GROSS_COST = 20.0  # a grossly faulty channel, beside one unit of log strangeness
+_NO_TURN = "its turn was not found: walk on the level for longer, and check that it is named for its place"
 _UNEXPLAINED = {
     reasons.STUCK: "is stuck on one value: check its cable, and whether it is at the end of its range",
     reasons.OUT_OF_RANGE: "is far out of range: check its unit, and that it is not noise",
@@ -37,6 +39,7 @@ class Diagnosis(NamedTuple):
     problems: dict[str, list[str]]  # for each sensor; none if it matches
     motion_s: float  # with less than `ENOUGH_MOTION_S`, swaps and signs were not judged
     complete: bool  # the model has a profile, without which only physics was checked
+    turns: tuple[str, ...] = ()  # how each IMU sits, for a model that takes any mounting
 
     @property
     def matches(self) -> bool:
@@ -48,7 +51,7 @@ class Diagnosis(NamedTuple):
         enough = self.motion_s >= ENOUGH_MOTION_S
         fine = ["matches the model" if enough and self.complete else "no fault found"]
         faulty_first = sorted(self.problems.items(), key=lambda each: not each[1])
-        found = [f"{sensor}: {each}" for sensor, own in faulty_first for each in own or fine]
+        found = [f"{sensor}: {each}" for sensor, own in faulty_first for each in own or fine] + list(self.turns)
         if not self.complete:
             found.append("This model holds no profile of its input, so only physics was checked. Train it again.")
         if not enough:
@@ -62,6 +65,7 @@ class Doctor:
     def __init__(self, spec: ModelSpec) -> None:
         self._spec, self._channels, self._rules = spec, spec.window.channels, SpanRules.of(spec.window)
         self._inspector = Inspector(self._rules, spec.inputs)
+        self._mounting = MountingRules.of(spec.window) if spec.mounting == ANY else None
         self._length = self._rules.blocks * self._rules.block_samples
 
     def grid(self, times: list[float], values: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -84,11 +88,17 @@ class Doctor:
         undone, mended = self._mend(samples, starts, walking)
         found += [(self._channels[column], repair.message) for repair in undone for column in repair.columns]
         found += self._unexplained(self._look(mended, starts), walking)
+        frames = self._frames(mended) if walking else {}
+        faulty = {sensor_of(name) for name, _ in found}
+        found += [
+            (imu.sensor, _NO_TURN) for imu, frame in frames.items() if not frame.sure and imu.sensor not in faulty
+        ]
+        turns = tuple(f"{imu.sensor}: {frame.in_words()}" for imu, frame in frames.items() if frame.sure)
         problems = {
             sensor: list(dict.fromkeys(message for name, message in found if sensor_of(name) == sensor))
             for sensor in sensors_of(self._channels)
         }
-        return Diagnosis(problems, motion_s, bool(self._spec.inputs))
+        return Diagnosis(problems, motion_s, bool(self._spec.inputs), turns)
 
     def mistakes(self, samples: NDArray[np.float32]) -> list[str]:
         """Return the faults of samples from `grid` that an unusual gait cannot account for.
@@ -123,6 +133,8 @@ class Doctor:
         profile = self._spec.inputs
         undone: list[Repair] = []
         candidates = list(repairs(self._channels, profile.level_limits.mean(0).tolist() if profile else None))
+        if self._mounting:
+            candidates = [each for each in candidates if not each.turns]
         while len(undone) < _MOST_REPAIRS and (repair := self._best_repair(samples, starts, candidates, walking)):
             undone.append(repair)
             samples = repair.applied(samples)
@@ -142,8 +154,20 @@ class Doctor:
         return every, every[moves[: len(every)] & moves[blocks - half :][: len(every)]]
 
     def _look(self, samples: NDArray[np.float32], starts: NDArray[np.intp]) -> Looks:
-        spans = samples[starts[:, None] + np.arange(self._length)]
-        return self._inspector.look(np.ascontiguousarray(spans.swapaxes(1, 2)))
+        raw = samples[starts[:, None] + np.arange(self._length)]
+        spans = raw.copy()
+        for imu, frame in self._frames(samples).items():
+            turn(spans, imu, frame.matrix)
+        return self._inspector.look(*(np.ascontiguousarray(each.swapaxes(1, 2)) for each in (spans, raw)))
+
+    def _frames(self, samples: NDArray[np.float32]) -> dict[WornImu, Frame]:
+        """Return how each IMU sits in these samples, if the model takes any mounting."""
+        rules, frames = self._mounting, {}
+        for imu in rules.imus if rules else ():
+            assert rules
+            posture = np.median(samples[:, imu.triads[0]], 0).tolist()
+            frames[imu] = frame_of(stride_sums(samples, imu, rules).tolist(), imu, rules, posture)
+        return frames
 
     def _best_repair(
         self, samples: NDArray[np.float32], starts: NDArray[np.intp], candidates: list[Repair], walking: bool

@@ -16,7 +16,8 @@ from locomode_deploy.inference.input_profile import InputProfile
 from locomode_deploy.inference.input_spans import Physics, SpanRules, span_features
 from locomode_deploy.inference.missing import ABSENT, LARGEST_VALUE
 from locomode_deploy.inference.motion import MotionDetector, MotionRules
-from locomode_deploy.inference.spec import WindowSpec
+from locomode_deploy.inference.mounting import Mounting
+from locomode_deploy.inference.spec import ANY, FIXED, WindowSpec
 from locomode_deploy.inference.stuck import FrameRules, HeldFrames
 
 GROSS = (reasons.STUCK, reasons.OUT_OF_RANGE, reasons.GRAVITY)  # the first axis of `Physics.faults`
@@ -60,6 +61,7 @@ class Verdict(NamedTuple):
     wary: bool = False  # the input is a little strange, though not enough for doubt
     judged: bool = True  # the check has seen enough of the latest input to vouch for it
     moving: bool = True  # the wearer is taking steps
+    oriented: bool = True  # each IMU's turn has been found, if the model takes any mounting
 
 
 class Looks(NamedTuple):
@@ -85,13 +87,16 @@ class Inspector:
             profile.require_fit(len(rules.kinds), self._sensors, rules.feature_count(profile.pairs.shape[-1]))
             self._pairs, self._applies = list(profile.pairs.astype(np.intp)), profile.waived[:, None] == 0
 
-    def look(self, spans: NDArray[np.float32]) -> Looks:
-        """Return the physical faults of these spans and, with a profile, how far out of distribution they are."""
+    def look(self, spans: NDArray[np.float32], raw: NDArray[np.float32] | None = None) -> Looks:
+        """Return the physical faults of these spans and, with a profile, how far out of distribution they are.
+
+        If the spans are turned into the body's axes, `raw` holds them as they came, where a stuck axis still shows.
+        """
         rules, profile = self._rules, self._profile
         recent = spans[:, :, -rules.recent_blocks * rules.block_samples :]
         whole, judged = spans.max(2) < LARGEST_VALUE, recent.max(2) < LARGEST_VALUE
         mean, sd = recent.mean(2), recent.std(2)
-        faults = self._physics.faults(spans, mean, sd, whole) & judged
+        faults = self._physics.faults(spans if raw is None else raw, mean, sd, whole) & judged
         strangeness = np.full(len(spans), np.nan, np.float32)
         blame, mild = np.zeros((len(spans), self._sensors), np.float32), np.zeros_like(judged)
         resting = (sd <= self._resting_sd).all(1)
@@ -123,15 +128,18 @@ class InputCheck:
     """Follows a stream of windows, looks at the latest span ten times a second, and gives each window a verdict.
 
     With a profile, a window is judged only if the latest span was whole, or at rest. A model without one is trusted
-    from its first window, but no longer than it takes to see a whole span.
+    from its first window, but no longer than it takes to see a whole span. With any mounting, the check also turns
+    the windows, since the profile is of the body's axes.
     """
 
-    def __init__(self, spec: WindowSpec, profile: InputProfile | None) -> None:
+    def __init__(self, spec: WindowSpec, profile: InputProfile | None, mounting: str = FIXED) -> None:
+        self.mounting = Mounting(spec) if mounting == ANY else None
         self.constants = CheckConstants.of(spec)
         self._spec, self._sensors = spec, sensors_of(spec.channels)
         self._rules = self.constants.spans
         self._inspector = Inspector(self._rules, profile)
         self._profiled = bool(profile)
+        self.shown: NDArray[np.float32] = np.zeros((0, spec.samples, len(spec.channels)), np.float32)
         self._motion, self._frames = MotionDetector(spec), HeldFrames(self.constants.frames)
         self.reset()
 
@@ -139,6 +147,8 @@ class InputCheck:
         """Forget everything, as before the first window."""
         self._concluded, self._unjudged_looks = Verdict(), 0
         self._motion.reset()
+        if self.mounting:
+            self.mounting.reset()
         self._evidence, self._mean, self._blamed, self._recovery = 0.0, 0.0, -1, 0
         self._looks_left = np.zeros((len(GROSS), len(self._spec.channels)), np.int64)
         self._coming: deque[tuple[int, Verdict]] = deque()
@@ -150,15 +160,22 @@ class InputCheck:
         self.catch_up()
         self._motion.restart()
         self._frames.restart()
+        if self.mounting:
+            self.mounting.restart()
         self.verdict, rules = self._concluded._replace(judged=self._vouches(False)), self._rules
         self._coming.clear()
         self._steps = self._looked = 0
         self._unread: list[NDArray[np.float32]] = []
-        self._samples = np.full((len(rules.kinds), (rules.blocks - 1) * rules.block_samples), ABSENT, np.float32)
+        rows = len(rules.kinds) * (2 if self.mounting else 1)  # the turned channels, and then the raw ones
+        self._samples = np.full((rows, (rules.blocks - 1) * rules.block_samples), ABSENT, np.float32)
 
     def push(self, windows: NDArray[np.float32]) -> list[Verdict]:
-        """Return a verdict on each of these consecutive windows [windows, samples, channels], which are not copied."""
-        self._unread.append(windows)
+        """Return a verdict on each of these consecutive windows [windows, samples, channels], which are not copied.
+
+        Afterwards `shown` holds the windows as the model is to see them.
+        """
+        self.shown, oriented = self.mounting.push(windows) if self.mounting else (windows, ())
+        self._unread.append(np.concatenate([self.shown, windows], 2) if self.mounting else windows)
         first, self._steps = self._steps, self._steps + len(windows)
         if self._steps >= self._looked + self._rules.block_steps + self.constants.delay_steps:
             self._take_looks()
@@ -171,6 +188,8 @@ class InputCheck:
             if held and not {reasons.STUCK, held} & set(verdict.reasons):
                 verdict = verdict._replace(reasons=(*verdict.reasons, held))
             verdicts.append(verdict)
+        if not all(oriented):
+            return [each if found else each._replace(oriented=False) for each, found in zip(verdicts, oriented)]
         return verdicts
 
     def catch_up(self) -> None:
@@ -183,13 +202,14 @@ class InputCheck:
         count = (self._steps - self._looked) // rules.block_steps
         if not count:
             return
-        fresh = np.concatenate(self._unread)[:, -rules.fresh :].reshape(-1, len(rules.kinds))
+        fresh = np.concatenate(self._unread)[:, -rules.fresh :].reshape(-1, len(self._samples))
         samples, self._unread = np.concatenate([self._samples, fresh.T], 1), []
         spans = np.lib.stride_tricks.sliding_window_view(samples, rules.blocks * rules.block_samples, 1)
         spans = spans[:, :: rules.block_samples].transpose(1, 0, 2)
         chunk = max(1, _CHUNK_VALUES // spans[0].size)
         for start in range(0, count, chunk):
-            looks = self._inspector.look(np.ascontiguousarray(spans[start : start + chunk]))
+            own = spans[start : start + chunk]
+            looks = self._inspector.look(*map(np.ascontiguousarray, np.split(own, 2, 1) if self.mounting else [own]))
             for index in range(len(looks.judged)):
                 self._looked += rules.block_steps
                 if looks.judged[index].any():

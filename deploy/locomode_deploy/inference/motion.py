@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from locomode_deploy.channels import is_on_leg, mirrored_columns, sensor_of, sensors_of, side_of
+from locomode_deploy.channels import is_on_leg, is_on_trunk, mirrored_columns, sensor_of, sensors_of, side_of
 from locomode_deploy.inference.missing import LARGEST_VALUE
 from locomode_deploy.inference.spec import WindowSpec
 
@@ -25,7 +25,6 @@ _HOLD_S, _SLOW_HOLD_S, _STANCE_HOLD_S, _LONGEST_STRIDE_S = 0.4, 0.5, 1.2, 3.0
 _CALM_SHARE, _CALM_SHARE_OF_TWO_LEGS = 0.1, 0.22  # of IMUs on both legs, one is nearly always swinging
 _JOINT_RATE = 0.1  # rad/s that are an activity of 1
 _LATE_UP_TO_HOP_S = 0.03
-_TRUNK = re.compile(r"trunk|torso|pelvi|hip|waist|back|lumbar|sacr|chest|stern|neck|head|^exo$")
 _STILL_IN_STANCE = re.compile(r"knee|ankle|foot|heel|toe")
 
 
@@ -98,7 +97,7 @@ def _imu(sensor: str, channels: Sequence[str]) -> Imu | None:
     if max(acc + gyro) < 0:
         return None
     bounces = max(acc) >= 0 and not is_on_leg(sensor)
-    return Imu(acc, gyro, not (bounces and _TRUNK.search(sensor)), bounces)
+    return Imu(acc, gyro, not (bounces and is_on_trunk(sensor)), bounces)
 
 
 class MotionDetector:

@@ -69,7 +69,7 @@ class Recognizer:
         self.streaming = self._model.streaming
         self._decider = Decider(self.spec, self.spec.filter.overridden(steadiness, threshold, hold_s, forbidden))
         self.constants = self._decider.constants
-        self.check = InputCheck(self.spec.window, self.spec.inputs)
+        self.check = InputCheck(self.spec.window, self.spec.inputs, self.spec.mounting)
         self._hold = EstimateHold(self.spec)
         self._zero = None if zero_slope_s is None else SlopeZero(self.spec, zero_slope_s)
         self.inference_s = 0.0  # of the latest model call
@@ -154,7 +154,8 @@ class Recognizer:
         if not windows:
             self.check.catch_up()
         decisions = []
-        for index, verdict in enumerate(self._verdicts(windows, cut) if windows else ()):
+        verdicts, cut = self._checked(windows, cut) if windows else ([], cut)
+        for index, verdict in enumerate(verdicts):
             window = windows[index]
             while outages and outages[0] < window.row:
                 decisions.append(stale(times[outages.pop(0)], reasons.NO_DATA))
@@ -174,13 +175,19 @@ class Recognizer:
         if self.estimates:
             decision.estimates, decision.phase_rates = dict.fromkeys(self.estimates), dict.fromkeys(self._phases)
 
-    def _verdicts(self, windows: list[Window], cut: NDArray[np.float32]) -> list[Verdict]:
+    def _checked(self, windows: list[Window], cut: NDArray[np.float32]) -> tuple[list[Verdict], NDArray[np.float32]]:
+        """Return the input check's verdict on each window, and the windows as the model is to see them."""
         verdicts: list[Verdict] = []
+        shown = []
         for index, window in enumerate(windows):
             if not window.step:
                 verdicts += self.check.push(cut[len(verdicts) : index])
+                shown.append(self.check.shown)
                 self.check.restart()
-        return verdicts + self.check.push(cut[len(verdicts) :] if verdicts else cut)
+        verdicts += self.check.push(cut[len(verdicts) :] if verdicts else cut)
+        if not self.check.mounting:
+            return verdicts, cut
+        return verdicts, np.concatenate([*shown, self.check.shown])
 
     def _decide(
         self, time: float, window: Window, values: NDArray[np.float32], verdict: Verdict, wanted: bool

@@ -32,6 +32,7 @@ class Repair(NamedTuple):
     message: str
     undo: Callable[[Samples], Samples]  # takes and gives those columns
     weak_swing: bool = False  # a weak leg or short steps would look much the same
+    turns: bool = False  # it is a turn of a whole IMU
 
     def applied(self, samples: Samples) -> Samples:
         """Return a copy of the samples with the mistake undone."""
@@ -105,7 +106,7 @@ def _turns(sensor: str, channels: Sequence[str], triads: list[list[int]]) -> Ite
         axes = ", ".join(("-" if column.sum() < 0 else "") + "xyz"[abs(column).argmax()] for column in matrix.T)
         whole = np.kron(np.eye(len(triads), dtype=np.float32), matrix)
         message = f"{sensor} looks turned: mount it as in training, or send its {axes} as x, y, z"
-        yield Repair([column for triad in triads for column in triad], message, partial(_mixed, whole))
+        yield Repair([column for triad in triads for column in triad], message, partial(_mixed, whole), turns=True)
 
 
 def _mixed(matrix: Samples, values: Samples) -> Samples:

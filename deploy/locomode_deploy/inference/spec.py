@@ -13,7 +13,8 @@ from locomode_deploy.limits import require_between
 from locomode_deploy.phase import is_phase
 
 METADATA_KEY = "locomode"
-FORMAT = 1
+FORMAT = 2  # written only with any mounting, which an older runtime would ignore; every other file has format 1
+FIXED, ANY = "fixed", "any"
 MAX_RATE_HZ = 10_000
 MAX_SAMPLES = 100_000
 MAX_GAP_S = 10
@@ -22,6 +23,12 @@ MAX_GAP_S = 10
 def _require_names(name: str, names: tuple[str, ...]) -> None:
     if not names or not all(isinstance(each, str) for each in names) or len(set(names)) < len(names):
         raise LocomodeError(f"{name} must be a list of different names, not {list(names)!r}")
+
+
+def require_mounting(mounting: object) -> None:
+    """Refuse a mounting that is neither `fixed` nor `any`."""
+    if mounting not in (FIXED, ANY):
+        raise LocomodeError(f"mounting must be {FIXED} or {ANY}, not {mounting!r}")
 
 
 @dataclass(frozen=True)
@@ -100,12 +107,14 @@ class ModelSpec:
     simulated: bool = False
     inputs: InputProfile | None = None
     estimates: tuple[str, ...] = ()
+    mounting: str = FIXED  # with `any`, the graph takes each IMU in the body's axes
 
     def __post_init__(self) -> None:
         _require_names("modes", self.modes)
         if self.estimates:
             _require_names("estimates", self.estimates)
         require_between("warmup_s", self.warmup_s, 0, 60)
+        require_mounting(self.mounting)
 
     @property
     def phases(self) -> tuple[str, ...]:
@@ -120,7 +129,10 @@ class ModelSpec:
             del described["estimates"]
         if not self.window.bias_samples:
             del described["window"]["bias_samples"]
-        return json.dumps({"format": FORMAT, **described.pop("window"), **described}, separators=(",", ":"))
+        if self.mounting == FIXED:
+            del described["mounting"]
+        needed = 1 if self.mounting == FIXED else FORMAT
+        return json.dumps({"format": needed, **described.pop("window"), **described}, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str) -> ModelSpec:
