@@ -16,6 +16,9 @@ HIP_SMOOTHING_S = 0.04
 _LEAST_HIP_SWING = 0.09  # rad
 _OPPOSED = 0.2  # the least correlation of two hips' rates, for one to say something of the other's strides
 _DIP_WITHIN = 0.45  # of a stride before mid-swing
+# Before a swing is half done, it takes at most so many times the duration of its middle half, and so many times what
+# all of it would take at its steepest. A sine has 1.5 and 0.8.
+_RISE_TIMES, _STEEPEST_TIMES = 2.2, 1.15
 # Down stairs a hip rests and jolts before it swings. Unless it has fallen for this share of a stride into a clear dip,
 # its swing is taken to begin within these shares of a stride before it is half done.
 _CLEAR_FALL, _BEGINS_BEFORE = 0.25, (0.25, 0.12)
@@ -77,9 +80,9 @@ def swing_starts(flexion: Array, step: float, other: Array | None = None) -> Arr
         if min(swing, fall) < _LEAST_HIP_SWING:
             continue
         rise = smooth[dip:top] - smooth[dip]
-        early, half = (int(np.flatnonzero(rise <= share * swing)[-1]) for share in (0.25, 0.5))
-        # Before it is half done, no swing takes longer than all of it would at its steepest. A sine takes 0.8 of that.
-        begins = dip + max(half - round(swing / np.diff(smooth[dip + early : top + 1]).max()), 0)
+        early, half, late = (int(np.flatnonzero(rise <= share * swing)[-1]) for share in (0.25, 0.5, 0.75))
+        steepest = np.diff(smooth[dip + early : top + 1]).max()
+        begins = dip + max(half - round(min(_RISE_TIMES * (late - early), _STEEPEST_TIMES * swing / steepest)), 0)
         falling = np.diff(smooth[max(dip - round(_CLEAR_FALL * stride), 0) : dip + 1]) < 0
         if begins > dip or not falling.all() or (np.diff(rise[: half + 1]) < 0).any():
             earliest, latest = (middle - round(share * stride) for share in _BEGINS_BEFORE)

@@ -13,7 +13,7 @@ from locomode_deploy.channels import sensor_of, sensors_of
 from locomode_deploy.errors import LocomodeError
 
 
-class View(Dataset):
+class DatasetView(Dataset):
     """Another data set as it is. A subclass changes something of it."""
 
     def __init__(self, dataset: Dataset) -> None:
@@ -39,7 +39,7 @@ class View(Dataset):
         return other
 
 
-class Excluding(View):
+class Excluding(DatasetView):
     """A data set less the people (`AB09`) and trials (`AB01/cw_bt_1`, or `*/cw_*`) that `exclude` lists."""
 
     def __init__(self, dataset: Dataset, exclude: Sequence[str | int] | str | int) -> None:
@@ -86,7 +86,7 @@ def _fits(pattern: str, *names: str) -> bool:
     return any(fnmatchcase(name.casefold(), pattern.casefold()) for name in names)
 
 
-class Renamed(View):
+class Renamed(DatasetView):
     """A data set with other names for some of its sensors and labels, for a reader that has no such settings."""
 
     def __init__(

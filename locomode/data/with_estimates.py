@@ -13,7 +13,7 @@ from locomode.data.names import normalise_name
 from locomode.data.phase import derive_phase, flexion_sign, phase_sources, unsigned
 from locomode.data.recording import NO_MODES, Recording
 from locomode.data.units import kind_of
-from locomode.data.views import View
+from locomode.data.views import DatasetView
 from locomode_deploy.errors import LocomodeError
 
 MAX_ESTIMATES = 64
@@ -40,7 +40,7 @@ class EstimateSettings:
         return cls(names, tuple(phase_sources(names, phase_from).items()))
 
 
-class WithEstimates(View):
+class WithEstimates(DatasetView):
     """Another data set, whose recordings have exactly these estimates: NaN throughout where a trial lacks one."""
 
     def __init__(self, dataset: Dataset, settings: EstimateSettings) -> None:

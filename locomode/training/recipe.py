@@ -218,6 +218,8 @@ class Recipe:
         pilot = trained_on(one._replace(training=one.training & ~validation, seed=derive_seed(one.seed)), None)
         tried, part = Material(shown, Round(validation, one.seed)).with_made_changes(0.5, enough=1, joins=_TUNING_JOINS)
         calibrate(pilot, tried, part.training)
+        if (shown.mask(shown.trials_in(validation)) & one.training & ~validation).any():
+            pilot.temperature.clamp_(min=1)  # the end of a file that it has learnt is no reason to be surer
         unturned = Trained(pilot, replace(self.described(pilot).spec, mounting=FIXED))
         settings = choose_filter(unturned, tried, part.training, self.decision, self.setup.augment)
         classifier = trained_on(one, pilot)

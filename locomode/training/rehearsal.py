@@ -46,7 +46,7 @@ def prototypes_of(windows: WindowSet, training: Mask, seed: int) -> Prototypes |
     def some_ends(own: NDArray[np.intp]) -> NDArray[np.intp]:
         # An unlabelled stretch may be a mode that is added later, and must not be rehearsed as another.
         own = own[windows.step[own] >= steps - 1]
-        doubtful = unlabelled[own] - unlabelled[own - (steps - 1)]
+        doubtful: NDArray[np.intp] = unlabelled[own] - unlabelled[own - (steps - 1)]
         return random.choice(own[doubtful <= np.quantile(doubtful, 0.2)], each)
 
     ends = np.concatenate(list(map(some_ends, by_mode)))

@@ -24,6 +24,7 @@ from locomode_deploy.limits import require_between
 _CHECKS = 20  # points of the learning curve in one epoch
 _ENOUGH_TO_ADAPT_S = 120
 _TRUST_IN_SUGGESTIONS = 0.8
+_LEAD_WHEN_REBUILDING = 0.4  # of adapting's, since the weights are not drawn back towards the earlier ones
 _ESTIMATE_WEIGHT_AT_FIRST = 1e-3
 
 
@@ -103,6 +104,7 @@ class SequenceLearner(NetworkLearner):
     def rebuild(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
         factor = self.harder_when_rebuilding
         harder = replace(self, adapt_steps=round(factor * self.adapt_steps), adapt_lr=min(factor * self.adapt_lr, 1))
+        harder.adapt_lead_s *= _LEAD_WHEN_REBUILDING
         return NetworkLearner.rebuild(harder, classifier, windows, one, setup)
 
     def loader(

@@ -18,6 +18,7 @@ from locomode_deploy.inference.filter import DecisionFilter
 from locomode_deploy.inference.spec import ModelSpec
 
 _REHEARSED_SHARE = 0.5
+_BESIDE_NEW_MODES = 0.07  # rehearsal never shows a new mode, so more of it would crowd that out
 
 
 def differences(earlier: ModelSpec, windows: WindowSet) -> list[str]:
@@ -71,12 +72,12 @@ def build_on(recipe: Recipe, earlier: Trained, windows: WindowSet, one: Round) -
     learner, classifier, setup = recipe.network_learner, earlier.classifier, recipe.setup
     assert learner and isinstance(classifier, Classifier)
     windows = recipe.as_shown(windows, required=False)
-    # The earlier model takes a new mode for an old one, so its answers are used only if they are needed.
     adds_modes, lacks_modes = windows.modes != classifier.modes, bool(absent_modes(windows, one.training))
-    rehearsed = _to_rehearse(earlier, windows, one) if lacks_modes or not adds_modes else None
+    rehearsed = _to_rehearse(earlier, windows, one)
 
     def material(part: Round) -> Material:
-        return recipe.material(windows, part).plus(rehearsed, _REHEARSED_SHARE)
+        share = _BESIDE_NEW_MODES if adds_modes and not lacks_modes else _REHEARSED_SHARE
+        return recipe.material(windows, part).plus(rehearsed, share)
 
     def trained_on(part: Round, pilot: Classifier | None) -> Classifier:
         return learner.rebuild(pilot or learner.grafted(classifier, *material(part), setup), *material(part), setup)

@@ -11,7 +11,7 @@ import numpy as np
 
 from locomode.windows.window_set import CutTrial, WindowSet
 from locomode_deploy.errors import LocomodeError
-from locomode_deploy.inference.leg_frame import Frame, MountingRules, WornImu, dot, frame_of, stride_sums, turn
+from locomode_deploy.inference.leg_frame import BodyFrame, MountingRules, WornImu, dot, frame_of, stride_sums, turn
 
 _LEVEL, _STANDING = "walk", "stand"
 _LEAST_LEVEL_S = 3.0
@@ -22,7 +22,7 @@ class _Seen(NamedTuple):
     """What one trial shows of how an IMU sat."""
 
     trial: CutTrial
-    frame: Frame
+    frame: BodyFrame
     is_level: bool  # it has level walking
     has_up: bool  # its frame's up is the body's, which it would not be in sitting
 
@@ -68,7 +68,7 @@ def _seen(windows: WindowSet, trial: CutTrial, imu: WornImu, rules: MountingRule
     return _Seen(trial, frame, frame.sure and is_level, frame.has_axis or frame.sure)
 
 
-def _frame(own: _Seen, persons: list[_Seen]) -> Frame:
+def _frame(own: _Seen, persons: list[_Seen]) -> BodyFrame:
     """Return a trial's own frame, or a better one from among that person's trials."""
     if own.is_level:
         return own.frame
@@ -80,10 +80,10 @@ def _frame(own: _Seen, persons: list[_Seen]) -> Frame:
     return min(guides, key=lambda each: abs(each.trial.windows.start - own.trial.windows.start)).frame
 
 
-def _along(own: Frame, other: Frame) -> float:
+def _along(own: BodyFrame, other: BodyFrame) -> float:
     along = dot(own.right, other.right)
     return along if own.sure else abs(along)
 
 
-def _are_alike(own: Frame, other: Frame) -> bool:
+def _are_alike(own: BodyFrame, other: BodyFrame) -> bool:
     return dot(own.up, other.up) > _ALIKE_UP and (not own.has_axis or _along(own, other) > _ALIKE_RIGHT)

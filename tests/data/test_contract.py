@@ -30,6 +30,8 @@ def make(request):
     name = request.param
     folder = "hip_exo" if name == "csv" else name  # the general format has no data set of its own
     root = {"root": request.getfixturevalue("shared_data") / folder} if name in IN_FOLDERS else {}
+    if name == "joined":
+        root = {"sets": {"one": OmegaConf.load(CONFIGS / "simulated.yaml")}}
     return lambda **settings: build(name, **root, **settings)
 
 

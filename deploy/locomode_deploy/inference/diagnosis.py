@@ -14,7 +14,7 @@ from locomode_deploy import reasons
 from locomode_deploy.channels import part_of, sensor_of, sensors_of
 from locomode_deploy.inference.input_check import GROSS, Inspector, Looks
 from locomode_deploy.inference.input_spans import SpanRules
-from locomode_deploy.inference.leg_frame import Frame, MountingRules, WornImu, frame_of, stride_sums, turn
+from locomode_deploy.inference.leg_frame import BodyFrame, MountingRules, WornImu, frame_of, stride_sums, turn
 from locomode_deploy.inference.missing import LARGEST_VALUE
 from locomode_deploy.inference.repairs import Repair, repairs
 from locomode_deploy.inference.spec import ANY, ModelSpec
@@ -160,7 +160,7 @@ class Doctor:
             turn(spans, imu, frame.matrix)
         return self._inspector.look(*(np.ascontiguousarray(each.swapaxes(1, 2)) for each in (spans, raw)))
 
-    def _frames(self, samples: NDArray[np.float32]) -> dict[WornImu, Frame]:
+    def _frames(self, samples: NDArray[np.float32]) -> dict[WornImu, BodyFrame]:
         """Return how each IMU sits in these samples, if the model takes any mounting."""
         rules, frames = self._mounting, {}
         for imu in rules.imus if rules else ():

@@ -122,7 +122,7 @@ def worn_imus(channels: Sequence[str]) -> tuple[WornImu, ...]:
     return tuple(imus)
 
 
-class Frame(NamedTuple):
+class BodyFrame(NamedTuple):
     """The body's directions in an IMU's own axes, and how well they are known."""
 
     forward: Vector
@@ -199,7 +199,7 @@ class Strides:
         return terms
 
 
-def frame_of(sums: Vector, imu: WornImu, rules: MountingRules, posture: Vector = (0.0, 0.0, 0.0)) -> Frame:
+def frame_of(sums: Vector, imu: WornImu, rules: MountingRules, posture: Vector = (0.0, 0.0, 0.0)) -> BodyFrame:
     """Return the frame that the sums of some strides' terms show. Without any, only `posture` gives up."""
     count = sums[0]
     gravity = [total + rules.rest_blocks * each for total, each in zip(sums[1:4], posture)]
@@ -208,7 +208,7 @@ def frame_of(sums: Vector, imu: WornImu, rules: MountingRules, posture: Vector =
     first = _unit(cross(up, (0.0, 0.0, 1.0) if abs(up[2]) < 0.8 else (1.0, 0.0, 0.0)))
     second = cross(first, up)
     if count < 1:
-        return Frame(first, up, second)
+        return BodyFrame(first, up, second)
     pointer = _pointer(sums, imu)
     if imu.on_trunk:
         angle, flat = math.atan2(dot(pointer, first), -dot(pointer, second)), True
@@ -224,7 +224,7 @@ def frame_of(sums: Vector, imu: WornImu, rules: MountingRules, posture: Vector =
     has_sign = abs(evidence) * math.sqrt(seconds) >= rules.least_evidence
     has_axis = (has_sign if imu.on_trunk else flat) and size > rules.least_gravity * count
     sure = has_axis and has_sign and seconds >= rules.least_s
-    return Frame(cross(up, right), up, right, has_axis, has_sign, sure)
+    return BodyFrame(cross(up, right), up, right, has_axis, has_sign, sure)
 
 
 def _pointer(sums: Vector, imu: WornImu) -> list[float]:

@@ -13,11 +13,16 @@ from locomode_deploy.limits import require_between
 from locomode_deploy.phase import is_phase
 
 METADATA_KEY = "locomode"
-FORMAT = 2  # written only with any mounting, which an older runtime would ignore; every other file has format 1
+FORMAT = 1
 FIXED, ANY = "fixed", "any"
 MAX_RATE_HZ = 10_000
 MAX_SAMPLES = 100_000
 MAX_GAP_S = 10
+
+
+def _format_for(mounting: str) -> int:
+    """Return a model file's format. Only any mounting has a later one, since an older runtime would ignore its key."""
+    return FORMAT if mounting == FIXED else FORMAT + 1
 
 
 def _require_names(name: str, names: tuple[str, ...]) -> None:
@@ -131,16 +136,16 @@ class ModelSpec:
             del described["window"]["bias_samples"]
         if self.mounting == FIXED:
             del described["mounting"]
-        needed = 1 if self.mounting == FIXED else FORMAT
-        return json.dumps({"format": needed, **described.pop("window"), **described}, separators=(",", ":"))
+        first = {"format": _format_for(self.mounting), **described.pop("window")}
+        return json.dumps({**first, **described}, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str) -> ModelSpec:
         try:
             stored = json.loads(text)
-            if stored["format"] > FORMAT:
+            if stored["format"] > (known := _format_for(stored.get("mounting", FIXED))):
                 raise LocomodeError(
-                    f"it has model format {stored['format']}, and this locomode reads format {FORMAT}; upgrade locomode"
+                    f"it has model format {stored['format']}, and this locomode reads format {known}; upgrade locomode"
                 )
             parts = {"window": _build(WindowSpec, stored), "filter": _build(FilterSettings, stored.get("filter", {}))}
             profile = stored.get("input_profile")
