@@ -4,7 +4,7 @@ The functions take the settings of the commands of their names. They import thei
 `locomode --help` stays quick.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from locomode.jobs.arrays import Windows
     from locomode_deploy import Recognizer
 
-__all__ = ["LocomodeError", "__version__", "evaluate", "load_windows", "predict", "sweep", "train"]
+__all__ = ["LocomodeError", "__version__", "evaluate", "load_windows", "predict", "score", "sweep", "train"]
 
 forward(released.MOVED)
 
@@ -97,6 +97,7 @@ def load_windows(*overrides: str | Mapping[str, Any], **settings: Any) -> "Windo
 
     Args:
         overrides: Settings under `data`, `sensors`, `window` and `task`. Velocities are added only on request.
+            With `estimates`, and perhaps `phase_from`, `.targets` is `[windows, estimates]`.
         settings: The same as keywords, as for `train`.
     """
     from locomode.jobs import arrays, request
@@ -125,3 +126,23 @@ def predict(
     from locomode.jobs.predict import decision_frame
 
     return decision_frame(model, recording, status)
+
+
+def score(
+    model: "str | Path | Sequence[str | Path]", *overrides: str | Mapping[str, Any], **settings: Any
+) -> "pd.DataFrame":
+    """Run a saved model's live decisions on labelled recordings, and return the rows of scores.csv: one for each trial.
+
+    ```python
+    scores = locomode.score("runs/first", data={"root": "new_walks"})
+    print(scores.groupby("subject")["accuracy"].mean())
+    ```
+
+    Args:
+        model: A `model.onnx` or its run's folder, or a list of them to compare.
+        overrides: Settings under `data`, as for `train`. With `out`, the files of `locomode score` are written there.
+        settings: The same as keywords.
+    """
+    from locomode.jobs import request, score
+
+    return score.score_request(model, request.Request.of("train", overrides, settings))

@@ -27,7 +27,7 @@ model:
   adapt_steps: 400 # with init=RUN_DIR
   adapt_lr: 0.002
   adapt_share: 0.65 # how far the weights go from the earlier model to the adapted one; less with under 2 minutes
-  harder_when_rebuilding: 2.0 # times adapt_steps and adapt_lr, where init meets other modes, sensors or estimates
+  harder_when_rebuilding: 2.5 # times adapt_steps and adapt_lr, where init meets other modes, sensors or estimates
   adapt_lead_s: 0.25 # how much sooner than its label each change is asked for
 
 window:

@@ -84,6 +84,7 @@ def describe(measures: dict[str, Any]) -> str:
     formats = {
         "accuracy": "accuracy {:.3f}",
         "balanced_accuracy": "balanced {:.3f}",
+        "validation_accuracy": "{:.3f} on validation data",
         "false_switches_per_min": "{:.1f} false switches a minute",
         "median_delay_ms": "median delay {:.0f} ms",
         "missed_changes": "{:.1%} of changes missed",
@@ -131,9 +132,15 @@ def run_study(command: str, usage: str, arguments: list[str]) -> int:
         for each in () if "placement" in summary else ranked[:10]:
             shared = f"; {shown(each['compared_score'])} on those that all share" if summary["not_compared"] else ""
             print(f"{each['name']}: {describe(each['mean'])} (mean of {len(each['subjects'])} subjects{shared})")
+        if "selection" in summary:
+            from locomode.jobs.evaluate import choice_in_words
+
+            print(choice_in_words(summary), end="")  # type: ignore[arg-type]
         origin = "simulated data, " if summary["simulated"] else ""
         print(f"trained by: {', '.join(dict.fromkeys(each['trained_by'] for each in ranked))}")
         print(f"{origin}split={summary['split']['name']}; wrote results.csv, summary.json and report.html in {out}")
+        if "review" in summary:
+            print(f"{summary['review']} there shows where the model errs, and suspects.csv which labels may be wrong")
         crashed.extend(failure for failure in summary["failures"] if failure["crash"])
 
     run(command, usage, arguments, show)

@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from locomode_deploy.errors import LocomodeError
 
@@ -39,6 +39,11 @@ def add_data_config(parser: argparse.ArgumentParser) -> None:
 
 def csv_settings(path: Path | None) -> "CsvSettings":
     """The settings in a `--data-config` file, or none without one. The reader checks their values."""
+    return cast("CsvSettings", data_settings(path, _READER_KEYS))
+
+
+def data_settings(path: Path | None, keys: tuple[str, ...] = (*_READER_KEYS, "subjects", "exclude")) -> dict[str, Any]:
+    """Those settings in a `--data-config` file that say how to read a whole data set, and which of its trials."""
     if path is None:
         return {}
     import yaml
@@ -53,7 +58,7 @@ def csv_settings(path: Path | None) -> "CsvSettings":
         settings["formats"] = [
             str(path.parent / Path(str(file)).expanduser()) for file in (files if isinstance(files, list) else [files])
         ]
-    return cast("CsvSettings", {key: settings[key] for key in _READER_KEYS if key in settings})
+    return {key: settings[key] for key in keys if key in settings}
 
 
 def read(flags: argparse.Namespace) -> "Recording":

@@ -1,12 +1,15 @@
 """What a study's configurations say against each other."""
 
+import math
+
 import pandas as pd
 
 from locomode.evaluation.published import beside_published
 from locomode.evaluation.results import mean_of, values_of
 from locomode.evaluation.statistics import compare
-from locomode.reports.scales import Scale, error_scales
-from locomode.reports.summary_format import Entry, FactorTest, Measures, Ranking, StudyEntry
+from locomode.reports.scales import VALIDATION, Scale, error_scales
+from locomode.reports.summary_format import Entry, FactorTest, Measures, Ranking, Selection, StudyEntry, measured
+from locomode.scoring.paired import confidence_interval
 from locomode_deploy.errors import LocomodeError
 
 _WITHIN = 0.01
@@ -17,7 +20,7 @@ def rank(entries: list[Entry], published: str | None, measure: str | None = None
     """The best of the entries and the tests between them, without timelines. `published` names the data set.
 
     Only entries of one split and task are ranked, and on the subjects that they all have. Without a `measure`, they
-    go by accuracy or, if none has one, by the first estimate's error.
+    go by accuracy or, if none has one, by the first estimate's error. Validation scores rank them if all have those.
     """
     scale = Scale.of(measure or usual_measure([each["mean"] for each in entries]))
     if not values_of([each["mean"] for each in entries], scale.key):
@@ -29,8 +32,11 @@ def rank(entries: list[Entry], published: str | None, measure: str | None = None
         own = [each["subjects"][name] for name in shared if name in each["subjects"]] or each["subjects"].values()
         means = mean_of(list(own))
         each["compared_accuracy"], each["compared_score"] = means["accuracy"], means.get(scale.key)
+        each.pop("validation_score", None)
+        if all(own["mean"].get(VALIDATION + scale.key) is not None for own in rivals) and each in rivals:
+            each["validation_score"] = measured(means, VALIDATION + scale.key)
     best = max(rivals, key=scale.merit)
-    return {
+    ranking: Ranking = {
         "ranked_by": scale.key,
         "best": best["name"],
         "mean": best["mean"],
@@ -42,6 +48,26 @@ def rank(entries: list[Entry], published: str | None, measure: str | None = None
         "studies": studies(entries, scale),
         "published": beside_published([each for each in entries if each["compared_accuracy"] is not None], published),
     }
+    if "validation_score" in best and len(rivals) > 1 and (selection := _selection(rivals, shared, scale)):
+        ranking["selection"] = selection
+    return ranking
+
+
+def _selection(rivals: list[Entry], subjects: list[str], scale: Scale) -> Selection | None:
+    """Score each subject by the configuration that did best on the validation data of that subject's own models."""
+    chosen, scores = {}, []
+    for name in subjects:
+        known = [each for each in rivals if each["subjects"][name].get(VALIDATION + scale.key) is not None]
+        best = max(
+            known, key=lambda each: scale.sign * measured(each["subjects"][name], VALIDATION + scale.key), default=None
+        )
+        if best and (score := best["subjects"][name].get(scale.key)) is not None:
+            chosen[name] = best["name"]
+            scores.append(score)
+    if not scores:
+        return None
+    interval = confidence_interval(scores, 0, 1 if scale.sign > 0 else math.inf)
+    return {"chosen": chosen, "score": sum(scores) / len(scores), "ci95": interval}
 
 
 def usual_measure(rows: list[Measures]) -> str:

@@ -6,10 +6,22 @@ from collections.abc import Sequence
 from locomode.data import Dataset
 from locomode.evaluation.units import Unit
 from locomode.training.processor import one_thread
+from locomode.training.sequence_learner import SequenceLearner
 from locomode.windows.tasks import relabelled
 from locomode.windows.window_set import WindowSet
 
 _USUAL_TEST_SHARE = 0.3
+_GUESS_A_STEP_S, _GUESS_A_TRIAL_S, _PLAINLY_LARGE_S = 0.05, 0.03, 150
+
+
+def is_plainly_large(units: Sequence[Unit], dataset: Dataset, workers: int) -> bool:
+    """Return whether these units may well take minutes, by a guess from their counts that reads no data."""
+    seconds = 0.0
+    for unit in units:
+        learner, trials = unit.recipe.network_learner, sum(len(dataset.trials(name)) for name, _ in unit.fingerprints)
+        each = learner.steps * _GUESS_A_STEP_S if isinstance(learner, SequenceLearner) else trials * _GUESS_A_TRIAL_S
+        seconds += each * len(unit.rounds) * unit.options.trainings_a_round
+    return seconds / workers > _PLAINLY_LARGE_S
 
 
 def core_seconds(units: Sequence[Unit], dataset: Dataset) -> float:
@@ -41,5 +53,9 @@ def core_seconds(units: Sequence[Unit], dataset: Dataset) -> float:
             trials = sum(len(dataset.trials(subject)) for subject, _ in unit.fingerprints)
             own = sum(len(dataset.trials(subject)) for subject in unit.scored)
             training = trials - own if recipe.split.across_subjects else own * (1 - _USUAL_TEST_SHARE)
-            total += len(unit.rounds) * round_seconds(int(training * steady_s / hops[unit.configuration]))
+            total += (
+                len(unit.rounds)
+                * unit.options.trainings_a_round
+                * round_seconds(int(training * steady_s / hops[unit.configuration]))
+            )
     return total

@@ -53,4 +53,7 @@ def merge(jobs: Sequence[tuple[Sequence[str], Summary]]) -> Summary:
     }
     merged.pop("placement", None)
     merged.pop("paper", None)
+    merged.pop("review", None)
+    if "selection" not in ranking:
+        merged.pop("selection", None)
     return merged

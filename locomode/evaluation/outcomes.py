@@ -21,6 +21,7 @@ class RoundResult(Assessment):
     trained_by: str = ""
     personalisation: list[Measures] = field(default_factory=list)
     self_labelled: list[Measures] = field(default_factory=list)
+    curves: dict[str, list[Measures]] = field(default_factory=dict)  # by `people` and by `minutes`
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class UnitResult:
     skipped: list[str]  # trials without one whole window
     suggested: list[str] = field(default_factory=list)  # trials with a model's labels
     notes: list[str] = field(default_factory=list)  # warnings, which a worker cannot show
+    decided: list[dict[str, Any]] = field(default_factory=list)  # each held-out trial of each round, until it is stored
 
     def to_json(self) -> dict[str, Any]:
         """Return the result as plain data, which `from_json` reads."""

@@ -12,6 +12,7 @@ from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_between, require_flag
 
 MAX_ROUNDS = 1000
+_MOST_POINTS = 50
 _PERSONALISE_NEEDS = "personalise needs split=subjects and a list of trial counts, such as [1,2,4]"
 
 
@@ -35,6 +36,8 @@ class RoundOptions:
     shuffle_labels: bool
     personalise: Sequence[int]
     steady_windows_only: bool = False
+    curve_people: Sequence[int] = ()
+    curve_minutes: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         require_flag("shuffle_labels", self.shuffle_labels)
@@ -43,6 +46,16 @@ class RoundOptions:
             raise LocomodeError(_PERSONALISE_NEEDS)
         for count in self.personalise:
             require_between("each count in personalise", count, 1, 10_000, int)
+        for key, sizes, kind in (("people", self.curve_people, int), ("minutes", self.curve_minutes, int | float)):
+            if not isinstance(sizes, list | tuple) or len(sizes) > _MOST_POINTS:
+                raise LocomodeError(f"curve.{key} must list up to {_MOST_POINTS} sizes, such as [1,2,4]")
+            for size in sizes:
+                require_between(f"each of curve.{key}", size, 0.01, 100_000, kind)
+
+    @property
+    def trainings_a_round(self) -> int:
+        """The models that one round trains from nothing."""
+        return 1 + len(self.curve_people) + len(self.curve_minutes)
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,7 @@ class StudySettings:
     latency_calls: int
     options: RoundOptions
     rank_by: str | None = None  # the key of a measure
+    keeps_decisions: bool = False
 
     def __post_init__(self) -> None:
         require_between("rounds", self.rounds, 1, MAX_ROUNDS, int)
@@ -67,8 +81,10 @@ class StudySettings:
             raise LocomodeError("split=none leaves nothing to score on; use trials, windows or subjects")
         if recipe.split.name == "subjects" and len(dataset.subjects) < 2:
             raise LocomodeError("split=subjects needs at least two subjects; add one, or use split=trials")
-        if getattr(recipe.split, "held_out", None):
-            raise LocomodeError("split.held_out is for train; an evaluation holds out each subject or data set in turn")
+        if self.options.curve_people and not recipe.split.across_subjects:
+            raise LocomodeError("curve.people needs split=subjects; use curve.minutes for a wearer's own model")
+        if self.options.curve_minutes and not recipe.split.whole_trials:
+            raise LocomodeError("curve.minutes needs whole trials; use split=trials or split=subjects")
         if self.options.personalise and not recipe.split.across_subjects:
             raise LocomodeError(_PERSONALISE_NEEDS)
         if self.options.personalise and recipe.setup.validation_share:

@@ -1,28 +1,18 @@
 """Statistics with the subject as the unit. Input is a table with a row for each subject and a column for each level."""
 
-import math
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import stats
 
 from locomode.reports.summary_format import FactorTest, PairedTest
+from locomode.scoring.paired import confidence_interval
 
 FEWEST_SUBJECTS = 3
 MOST_LEVELS_FOR_ALL_PAIRS = 8
 _MOST_LEVELS_FOR_ANOVA = 64  # statsmodels' design matrix grows with the square of levels times subjects
 _NO_SPREAD = 1e-12
-
-
-def confidence_interval(values: ArrayLike, least: float = -math.inf, most: float = math.inf) -> list[float] | None:
-    """The 95% confidence interval of the mean, within what the quantity can be. None for fewer than two values."""
-    sample = np.asarray(values, float)
-    if len(sample) < 2:
-        return None
-    half = stats.t.ppf(0.975, len(sample) - 1) * stats.sem(sample)
-    return [float(max(sample.mean() - half, least)), float(min(sample.mean() + half, most))]
 
 
 def compare(scores: pd.DataFrame) -> FactorTest:

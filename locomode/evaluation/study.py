@@ -39,6 +39,7 @@ class Study:
         self.finished: list[Unit] = []
         # If set, units run round by round, and it is called after each but the last: with True if a round has ended.
         self.between_rounds: Callable[[bool], None] | None = None
+        self.on_progress: Callable[[int, int], None] | None = None  # takes the trainings done now, and those left
 
     @cached_property
     def fingerprints(self) -> dict[str, str]:
@@ -76,7 +77,10 @@ class Study:
                 for first in range(0, settings.rounds, recipe.rounds_together):
                     rounds = tuple(range(first, min(first + recipe.rounds_together, settings.rounds)))
                     what = ImportPath.current(), each.name, recipe, settings.options, settings.data, read
-                    units.append(Unit(*what, subject, rounds, recipe.precision, own, cut_from, reserved, confirming))
+                    placement = cut_from, reserved, confirming
+                    units.append(
+                        Unit(*what, subject, rounds, recipe.precision, own, *placement, settings.keeps_decisions)
+                    )
         return units
 
     def check_data(self, units: Sequence[Unit]) -> None:
@@ -97,7 +101,7 @@ class Study:
         if self.between_rounds:
             pending.sort(key=lambda unit: unit.rounds[0])
         left = Counter(unit.rounds[0] for unit in pending)
-        total, done = trainings(units), trainings(units) - trainings(pending)
+        total, done, fresh = trainings(units), trainings(units) - trainings(pending), 0
         if done:
             log.info(f"{done} of {total} trainings are already stored")
         if pending:
@@ -105,9 +109,12 @@ class Study:
             with bar, closing(self.executor.run(pending, self.store)) as finished:
                 for unit, outcome in finished:
                     if isinstance(outcome, UnitResult):
-                        self.store.put(unit.key, outcome)
+                        outcome = self.store.put(unit.key, outcome)
                     self.outcomes[unit.key] = outcome
-                    bar.update(len(unit.rounds))
+                    bar.update(trainings([unit]))
+                    fresh += trainings([unit])
+                    if self.on_progress:
+                        self.on_progress(fresh, total - done - fresh)
                     left[unit.rounds[0]] -= 1
                     if self.between_rounds and left.total():
                         self.between_rounds(not left[unit.rounds[0]])
@@ -146,4 +153,4 @@ class Design(ABC):
 
 def trainings(units: Sequence[Unit]) -> int:
     """Count the models that these units train."""
-    return sum(len(unit.rounds) for unit in units)
+    return sum(len(unit.rounds) * unit.options.trainings_a_round for unit in units)

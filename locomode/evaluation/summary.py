@@ -10,10 +10,10 @@ from locomode.data.recording import in_mode_order
 from locomode.evaluation import comparisons
 from locomode.evaluation.outcomes import RoundResult
 from locomode.evaluation.results import ConfigurationResult, mean_of, values_of
-from locomode.evaluation.statistics import confidence_interval
-from locomode.reports.scales import ERROR
+from locomode.reports.scales import ERROR, VALIDATION
 from locomode.reports.summary_format import Entry, EstimateTrace, Latency, Measures, ModelColumns, Ranking, measured
 from locomode.scoring.assessment import Delays, transition_table
+from locomode.scoring.paired import confidence_interval
 from locomode_deploy.channels import sensors_of
 
 # Every other measure is an error or a share.
@@ -126,12 +126,19 @@ def _entry(result: ConfigurationResult, latency: Latency | None) -> Entry:
         "trade_off": _mean_curve(_mean_curve(one.trade_off for one in own) for own in result.subjects.values()),
         "personalisation": {name: curve for name, curve in adapted.items() if curve},
         "self_labelled": {name: curve for name, curve in alone.items() if curve},
+        "curves": {kind: _curves(result, kind) for kind in every[0].curves},
         "latency_us": latency,
     }
 
 
+def _curves(result: ConfigurationResult, kind: str) -> dict[str, list[Measures]]:
+    return {name: _mean_curve(one.curves[kind] for one in own) for name, own in result.subjects.items()}
+
+
 def _range_of(key: str) -> tuple[float, float]:
-    return (0, math.inf) if key.startswith(ERROR) else _RANGES.get(key, (0, 1))
+    if (key := key.removeprefix(VALIDATION)).startswith("r2_"):
+        return -math.inf, 1
+    return (0, math.inf) if key.startswith((ERROR, "mae_")) else _RANGES.get(key, (0, 1))
 
 
 def _deviation(values: list[float]) -> float | None:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import traceback
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
@@ -14,11 +15,14 @@ from numpy.typing import NDArray
 import locomode_deploy
 from locomode.check import serious_summary
 from locomode.data import Recording
+from locomode.evaluation.curves import Smaller, size_of, smaller_trainings
 from locomode.evaluation.outcomes import Outcome, RoundResult, UnitFailure, UnitResult
 from locomode.evaluation.personalisation import learning_curve
 from locomode.evaluation.settings import DataSource, RoundOptions
 from locomode.models.fitted import Trained
-from locomode.scoring.assessment import STATUS_SHARES, Assessment, assess, require_scorable
+from locomode.reports.summary_format import Measures
+from locomode.scoring.assessment import STATUS_SHARES, Assessment, assess, require_scorable, validation_measures
+from locomode.scoring.decided import DecidedTrial
 from locomode.scoring.leaks import Copy, find_copies, require_different_people, without_copies
 from locomode.support.user_code import ImportPath, users_traceback
 from locomode.training.learner import Round
@@ -51,6 +55,7 @@ class Unit:
     cut_from: tuple[str, ...] = ()  # more channels than its own, so that units share windows and features
     reserved: tuple[TrialKey, ...] = ()  # trials that are never trained on ...
     confirming: bool = False  # ... and tested on only now
+    keeps_decisions: bool = False
 
     @cached_property
     def key(self) -> str:
@@ -89,6 +94,7 @@ class _Prepared(NamedTuple):
     windows: WindowSet
     tests: list[Mask]
     rounds: list[Round]
+    selections: list[Mask]
 
 
 def _prepare(unit: Unit) -> _Prepared:
@@ -99,19 +105,20 @@ def _prepare(unit: Unit) -> _Prepared:
     keys = set(unit.reserved)
     reserved = windows.mask([trial for trial in windows.trials if (trial.subject, trial.name) in keys])
     in_play = [each for each in recordings if (each.subject, each.trial) not in keys]
-    tests, rounds = [], []
+    split, tests, rounds, selections = recipe.split.of_group(unit.scored), [], [], []
     for number in unit.rounds:
         if unit.confirming and not recipe.split.across_subjects:
             held_out = reserved
         else:
-            held_out = recipe.split.test(in_play, windows, unit.subject, recipe.seed, number)
+            held_out = split.test(in_play, windows, unit.subject, recipe.seed, number)
         if recipe.split.whole_trials and not (recipe.split.across_subjects or unit.confirming):
             held_out = without_copies(windows, held_out, _copies(source, unit.fingerprints, recipe.task))
         tests.append(held_out & (reserved if unit.confirming else ~reserved))
         require_scorable(windows, tests[-1])
         seed = derive_seed(recipe.seed, "model", unit.subject, number)
-        rounds.append(recipe.round_on(windows, ~held_out & ~reserved, seed))
-    return _Prepared(recipe, windows, tests, rounds)
+        selections.append(split.selection(windows, held_out | reserved, derive_seed(seed, "selection")))
+        rounds.append(recipe.round_on(windows, ~held_out & ~reserved & ~selections[-1], seed))
+    return _Prepared(recipe, windows, tests, rounds, selections)
 
 
 def check_data(unit: Unit) -> None:
@@ -132,24 +139,28 @@ def check_data(unit: Unit) -> None:
 
 def first_model(unit: Unit) -> tuple[Trained, NDArray[np.float32]]:
     """Train the model of a unit's first round again, and return it with the values of its windows."""
-    recipe, windows, _, rounds = _prepare(unit)
+    recipe, windows, _, rounds, _ = _prepare(unit)
     with one_thread():
         return recipe.fit(windows, rounds[:1])[0], windows.values
 
 
 def _run(unit: Unit) -> UnitResult:
-    recipe, windows, tests, rounds = _prepare(unit)
+    recipe, windows, tests, rounds, selections = _prepare(unit)
     taught = windows.with_shuffled_labels(recipe.seed) if unit.options.shuffle_labels else windows
     whole_trials, counts = recipe.split.whole_trials or unit.confirming, unit.options.personalise
-    results = []
-    for number, held_out, one, trained in zip(unit.rounds, tests, rounds, recipe.fit(taught, rounds), strict=True):
+    results, decided = [], list[DecidedTrial]()
+    keep = decided.append if unit.keeps_decisions and whole_trials else None
+    models = zip(unit.rounds, tests, selections, rounds, recipe.fit(taught, rounds), strict=True)
+    for number, held_out, selection, one, trained in models:
         checked = whole_trials and not unit.cut_from  # a placement search ranks by accuracy alone
         trained = recipe.with_detector(trained, windows, one) if checked else trained
         trained = recipe.with_prototypes(trained, taught, one) if counts else trained
+        validated = validation_measures(trained, windows, selection, checked)
+        smaller = list(smaller_trainings(recipe, taught, one, unit.options.curve_people, unit.options.curve_minutes))
         for subject, test in _by_subject(unit, windows, held_out).items():
             curve = partial(learning_curve, recipe, trained, taught, windows, test, counts, one.seed)
             result = RoundResult(
-                **vars(_assess(unit, trained, windows, test, whole_trials, checked, detail=checked and number == 0)),
+                **vars(_assess(unit, trained, windows, test, whole_trials, checked, checked and number == 0, keep)),
                 subject=subject,
                 round=number,
                 seed=one.seed,
@@ -160,23 +171,45 @@ def _run(unit: Unit) -> UnitResult:
                 test_trials=[trial.name for trial in windows.trials_in(test)] if whole_trials else None,
                 personalisation=curve() if counts else [],
                 self_labelled=curve(self_label=True) if counts and len(windows.modes) > 1 else [],
+                curves=_curves(smaller, trained, windows, one, test),
             )
+            result.measures |= validated
             results.append(result)
     faults = _faults(unit.data, unit.fingerprints, unit.scored, recipe.setup.mounting == ANY)
     note = rate_note(_recordings(unit.data, unit.fingerprints), windows.spec, chosen=bool(recipe.window.rate_hz))
     spec = replace(trained.spec, inputs=None).to_json()
-    return UnitResult(results, spec, faults, windows.skipped, windows.suggested_trials, [note] if note else [])
+    notes, stored = [note] if note else [], [each.to_json() for each in decided]
+    return UnitResult(results, spec, faults, windows.skipped, windows.suggested_trials, notes, stored)
+
+
+def _curves(
+    smaller: list[Smaller], trained: Trained, windows: WindowSet, one: Round, test: Mask
+) -> dict[str, list[Measures]]:
+    """Return the measures of the smaller models and then of the whole one, all without the input check."""
+    whole = [Smaller(kind, size_of(windows, one.training), trained) for kind in {each.kind: 0 for each in smaller}]
+    curves: dict[str, list[Measures]] = {}
+    for kind, size, model in (*smaller, *whole):
+        found = assess(model, windows, test, whole_trials=True, checked=False).measures if model else {}
+        curves.setdefault(kind, []).append({**size, **found})
+    return curves
 
 
 def _assess(
-    unit: Unit, trained: Trained, windows: WindowSet, test: Mask, whole_trials: bool, checked: bool, detail: bool
+    unit: Unit,
+    trained: Trained,
+    windows: WindowSet,
+    test: Mask,
+    whole_trials: bool,
+    checked: bool,
+    detail: bool,
+    keep: Callable[[DecidedTrial], None] | None,
 ) -> Assessment:
     if not unit.options.steady_windows_only:
-        return assess(trained, windows, test, whole_trials, checked, detail)
+        return assess(trained, windows, test, whole_trials, checked, detail, keep)
     # You et al. 2026 score the classifier alone, so here the input check only adds the shares of the statuses.
     result = assess(trained, windows, test & windows.pure, whole_trials, False, detail)
     if checked:
-        live = assess(trained, windows, test & windows.pure, whole_trials, True).measures
+        live = assess(trained, windows, test & windows.pure, whole_trials, True, keep=keep).measures
         result.measures |= {key: live[key] for key in STATUS_SHARES if key in live}
     return result
 

@@ -74,7 +74,7 @@ def _differences(
     """For each window, the graph's largest difference from the model."""
     expected = classifier.outputs(stretch)
     differences = abs(got[0] - expected.probabilities)
-    if isinstance(classifier, Classifier) and classifier.heads:
+    if classifier.heads:
         raw = classifier.parted(classifier.logits(stretch))[1]
         differences = np.hstack([differences, classifier.heads.distance(raw, torch.tensor(got[1])).numpy()])
     return differences.max(axis=1)

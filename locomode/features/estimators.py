@@ -62,7 +62,7 @@ def tree_ensemble(graph: Graph, rows: str, trees: Sequence[Any], modes: int) -> 
 
 
 def _tree(number: int, tree: Any) -> dict[str, Any]:
-    is_leaf, shares = tree.children_left < 0, tree.value[:, 0]
+    is_leaf, shares = tree.children_left < 0, tree.value.reshape(tree.node_count, -1)
     leaves, modes = np.nonzero(shares * is_leaf[:, None])
     # Rounded down, a float32 threshold parts float32 values exactly as the float64 one does.
     nearest = tree.threshold.astype(np.float32)

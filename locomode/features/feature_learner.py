@@ -17,6 +17,7 @@ from locomode.features.estimators import Estimator
 from locomode.features.extractor import Extractor
 from locomode.features.feature_model import FeatureClassifier, rows_of
 from locomode.features.projection import Labels, Projection, Rows
+from locomode.features.regressor import ForestRegressor
 from locomode.training.feature_settings import FeatureSettings
 from locomode.training.learner import DataCheck, Learner, Round
 from locomode.training.setup import Setup
@@ -62,9 +63,13 @@ class FeatureLearner(Learner[FeatureClassifier]):
     def estimator(self, examples: Examples, projection: Projection, seed: int) -> Estimator:
         """Fit the estimator to the examples, projected."""
 
+    def regressor(self, names: Sequence[str], rows: Rows, targets: NDArray[np.float32], seed: int) -> ForestRegressor:
+        """Fit these estimates to projected rows. A learner that does not define this has none."""
+        raise NotImplementedError
+
     def check(self, spec: WindowSpec, setup: Setup) -> None:
-        if setup.estimates:
-            raise LocomodeError(f"estimates are for the networks, not {self.name}; try model=tcn")
+        if setup.estimates and type(self).regressor is FeatureLearner.regressor:
+            raise LocomodeError(f"estimates are for the networks and forest, not {self.name}; try model=tcn")
         if replace(setup.augment, other_imus=None).active:
             raise LocomodeError(f"augment is for the networks, not {self.name}; use augment=none")
         if setup.features.on_node and setup.velocity:
@@ -91,7 +96,14 @@ class FeatureLearner(Learner[FeatureClassifier]):
         with _thread_pools().limit(limits=1):  # so that a seed repeats on any core count
             projection = Projection(examples.rows, self.variance)
             estimator = self.estimator(examples, projection, one.seed)
-        return FeatureClassifier(windows.spec, windows.modes, extractor, settings, facts, projection, estimator)
+            regressor = None
+            if windows.estimates:
+                chosen = np.unique(one.examples(one.training & np.isfinite(windows.targets).any(1)))
+                chosen = chosen[thinned(0 * chosen, 0, self.max_windows, one.seed)]
+                rows = projection(rows_of(windows, chosen, extractor, settings))
+                regressor = self.regressor(windows.estimates, rows, windows.targets[chosen], one.seed)
+        parts = extractor, settings, facts, projection, estimator
+        return FeatureClassifier(windows.spec, windows.modes, *parts, regressor=regressor)
 
     def measure_cost(self, windows: WindowSet, setup: Setup, piloted: bool) -> Callable[[int], float]:
         started = time.process_time()

@@ -1,7 +1,7 @@
 """A fitted estimator with everything around it: raw SI windows in, probabilities out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 import onnx
@@ -13,6 +13,7 @@ from locomode.export.onnx import graph_of, to_onnx, verify
 from locomode.features.estimators import Estimator
 from locomode.features.extractor import Extractor, FeatureRows
 from locomode.features.projection import Projection, Rows
+from locomode.features.regressor import ForestRegressor
 from locomode.models.fitted import Fitted
 from locomode.models.graph_builder import Graph
 from locomode.models.outputs import ModelOutputs
@@ -45,6 +46,15 @@ class FeatureClassifier(Fitted):
     projection: Projection
     estimator: Estimator
     temperature: Tensor = field(default_factory=lambda: torch.ones(()))
+    regressor: ForestRegressor | None = None
+
+    def __post_init__(self) -> None:
+        self.heads = self.regressor.heads if self.regressor else None
+        self.estimates = self.heads.names if self.heads else ()
+
+    def _scores(self, rows: Rows) -> Rows:
+        logits = self.estimator.logits(rows)
+        return np.hstack([logits, self.regressor.raw(rows)]) if self.regressor else logits
 
     @property
     def tuned(self) -> dict[str, float]:
@@ -56,11 +66,11 @@ class FeatureClassifier(Fitted):
         return self.projection(np.hstack([self._features(stretch), np.tile(self.wearer_facts, (len(stretch), 1))]))
 
     def logits(self, stretch: NDArray[np.float32]) -> Tensor:
-        return torch.from_numpy(self.estimator.logits(self.estimator_input(stretch))).float()
+        return torch.from_numpy(self._scores(self.estimator_input(stretch))).float()
 
     def outputs_in(self, windows: WindowSet, stretches: Sequence[slice], wanted: Mask) -> ModelOutputs:
-        chosen, logits = np.flatnonzero(wanted), np.zeros((len(windows), len(self.modes)), np.float32)
-        logits[chosen] = self.estimator.logits(self.projection(rows_of(windows, chosen, self.extractor, self.settings)))
+        chosen, logits = np.flatnonzero(wanted), np.zeros((len(windows), self.width), np.float32)
+        logits[chosen] = self._scores(self.projection(rows_of(windows, chosen, self.extractor, self.settings)))
         return self._interpret(torch.from_numpy(logits))
 
     def graph(self) -> onnx.ModelProto:
@@ -70,10 +80,12 @@ class FeatureClassifier(Fitted):
         if len(self.wearer_facts):
             shape = graph.Concat(graph.Shape(rows, end=1), [len(self.wearer_facts)], axis=0)
             rows = graph.Concat(rows, graph.Expand(self.wearer_facts, shape), axis=1)
-        logits = self.estimator.nodes(graph, self.projection.nodes(graph, rows))
-        probabilities = graph.Softmax(graph.Div(logits, self.temperature.numpy()))
-        size = self.spec.samples, len(self.spec.channels)
-        return graph.model({"window": size}, {"probabilities": (probabilities, [len(self.modes)])})
+        rows = self.projection.nodes(graph, rows)
+        probabilities = graph.Softmax(graph.Div(self.estimator.nodes(graph, rows), self.temperature.numpy()))
+        outputs = {"probabilities": (probabilities, [len(self.modes)])}
+        if self.regressor:
+            outputs["estimates"] = self.regressor.nodes(graph, rows), [self.regressor.heads.columns]
+        return graph.model({"window": (self.spec.samples, len(self.spec.channels))}, outputs)
 
     def further_files(self, spec: ModelSpec, sample: NDArray[np.float32]) -> dict[str, bytes]:
         if not self.settings.on_node:
@@ -87,7 +99,7 @@ class FeatureClassifier(Fitted):
         """Return the same model for a node that computes the features itself."""
         names = tuple(f"{channel}_{name}" for channel in self.spec.channels for name in self.extractor.names)
         spec = WindowSpec(names, 1 / self.spec.hop_s, 1, 1, min(2.5 * self.spec.hop_s, MAX_GAP_S))
-        return OnNodeClassifier(**vars(replace(self, spec=spec)))
+        return OnNodeClassifier(spec, *(getattr(self, each.name) for each in fields(self)[1:]))
 
     def _features(self, stretch: NDArray[np.float32]) -> FeatureRows:
         return self.extractor.of(stretch)

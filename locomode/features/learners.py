@@ -1,18 +1,20 @@
 """The feature classifiers. Each is one class here and one config in `conf/model/`."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_softmax
 
 from locomode.features.estimators import Estimator, Forest, Neighbours, Svm
 from locomode.features.feature_learner import Examples, FeatureLearner, TunedLearner, held_out_accuracy
-from locomode.features.projection import Projection
+from locomode.features.projection import Projection, Rows
+from locomode.features.regressor import ForestRegressor
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.limits import require_between
 
@@ -49,6 +51,9 @@ class ForestLearner(FeatureLearner):
 
     def estimator(self, examples: Examples, projection: Projection, seed: int) -> Estimator:
         return Forest(projection(examples.rows), examples.labels, self.trees, self.depth, seed)
+
+    def regressor(self, names: Sequence[str], rows: Rows, targets: NDArray[np.float32], seed: int) -> ForestRegressor:
+        return ForestRegressor(names, rows, targets, self.trees, self.depth, seed)
 
 
 @dataclass(kw_only=True)

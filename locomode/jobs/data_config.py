@@ -28,6 +28,15 @@ def open_data(data: Config) -> Dataset:
     return build(data_node(data))
 
 
+def open_folder(root: Path, settings: Config) -> Dataset:
+    """Return the data set in a folder of any known kind. A public set's own reader ignores the settings of tables."""
+    if root.is_file():
+        raise LocomodeError(f"{root} is a file; give the folder that holds the recordings")
+    if reader := _own_reader(_folder(root)):
+        settings = {key: value for key, value in settings.items() if key in ("subjects", "exclude")}
+    return open_data({"_target_": reader or _name_of(CsvDataset), **settings, "root": str(root)})
+
+
 def data_node(data: Config) -> Config:
     """Return a node that builds the data set in any working folder, with a view around it for each setting it lacks."""
     node = dict(data)

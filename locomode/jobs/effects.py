@@ -16,7 +16,7 @@ def require_effects(request: Request, config: Config, trainings: Sequence[Traini
     """Refuse a setting that none of these trainings has a use for. One at its default value does no harm."""
     causes: dict[str, str] = {}
     if not any(isinstance(each.learner, NetworkLearner) for each in trainings):
-        causes |= dict.fromkeys(("trainer", "validation_share"), "no model is a network")
+        causes |= dict.fromkeys(("trainer", "validation_share", "estimate_weight"), "no model is a network")
         causes |= {"precision": "no model is a network"} if config["precision"] == "bf16" else {}
     if all(isinstance(each.learner, NetworkLearner) for each in trainings):
         causes["features"] = "no model is a feature classifier, such as forest"

@@ -22,8 +22,13 @@ from locomode.jobs.data_config import open_data
 from locomode.jobs.designs import design_of, model_config
 from locomode.jobs.effects import no_effect, require_mounting_effect
 from locomode.jobs.request import Request
+from locomode.jobs.reviewing import SUSPECTS, write_report, write_suspects
 from locomode.jobs.settings import open_dataset, require_people, study_settings
+from locomode.reports.review import Heading
+from locomode.reports.scales import Scale
 from locomode.reports.summary_format import Summary
+from locomode.scoring.decided import DecidedTrial
+from locomode.scoring.review import Review
 from locomode.support.config import Config, build
 from locomode.support.output_folder import exclusive, versions
 from locomode.support.spreadsheet import write_csv
@@ -37,6 +42,8 @@ from locomode_deploy.limits import require_flag
 log = logging.getLogger("locomode")
 
 _OUTPUTS = ("results.csv", "summary.json", "report.html")
+_REVIEW = "decisions.html"
+_LONG_S, _FEW_FOLDS = 300, 4
 _REPORT_EVERY_S = 900  # with `by_round`, since one round of a large sweep takes hours
 
 
@@ -72,7 +79,9 @@ def evaluate(request: Request) -> Summary | DryRun:
     out, study = Path(config["out"]), open_study(config, request.value("model"))
     design = design_of(request, config, study.inventory)
     units = design.preview(study)
-    if not study.store.folder.is_dir() and (taken := [name for name in _OUTPUTS if (out / name).exists()]):
+    if not study.store.folder.is_dir() and (
+        taken := [name for name in (*_OUTPUTS, _REVIEW, SUSPECTS) if (out / name).exists()]
+    ):
         raise LocomodeError(f"{out} holds a {taken[0]} that could not be made again from it; choose another out")
     require_mounting_effect(config, [unit.recipe for unit in units])
     if any(isinstance(unit.recipe.split, BySubjects) for unit in units):
@@ -96,8 +105,8 @@ def evaluate(request: Request) -> Summary | DryRun:
 
     with exclusive(out):
         study.store.folder.mkdir(exist_ok=True)
+        _announce_if_long(study, units, config["by_round"])
         if config["by_round"]:
-            log.info(estimate_in_words(_dry_run(study, units)))
             study.between_rounds = report_so_far
         try:
             findings = design.conduct(study, units)
@@ -109,8 +118,82 @@ def evaluate(request: Request) -> Summary | DryRun:
             raise study.failure()
         summary = _summary(study, findings, study.finished, config, absent, study.settings.latency_calls)
         _warn(summary)
+        _review(study, out, summary)
         _write(out, findings.results, summary)
     return summary
+
+
+def _announce_if_long(study: Study, units: list[Unit], always: bool) -> None:
+    """Say how long a study will take and how to shorten it, if that is over five minutes.
+
+    Timing a few steps takes seconds, so only a study that is plainly large does so first. Any other goes by its pace.
+    """
+    pending, started = [unit for unit in units if study.store.get(unit.key) is None], time.monotonic()
+    workers = max(1, min(study.executor.worker_count(), len(pending)))
+
+    def by_pace(done: int, left: int) -> None:
+        seconds = time.monotonic() - started
+        if done >= workers and seconds > _LONG_S / 10 and seconds * (1 + left / done) > _LONG_S:
+            log.info(f"At this pace the rest takes {seconds * left / done / 60:.1f} minutes. {_ways_to_shorten(study)}")
+            study.on_progress = None
+
+    study.on_progress = by_pace
+    if always or estimate.is_plainly_large(pending, study.dataset, workers):
+        work = _dry_run(study, units)
+        if is_long := work["estimated_seconds"] > _LONG_S:
+            study.on_progress = None
+        if always or is_long:
+            log.info(estimate_in_words(work) + (f"\n{_ways_to_shorten(study)}" if is_long else ""))
+
+
+def _ways_to_shorten(study: Study) -> str:
+    split, subjects = study.settings.training.split, len(study.dataset.subjects)
+    each_alone = isinstance(split, BySubjects) and not split.folds and not split.held_out and subjects > _FEW_FOLDS
+    ways = (
+        [f"rounds={1 if split.across_subjects else 3}"]
+        if study.settings.rounds > 3 or (split.across_subjects and study.settings.rounds > 1)
+        else []
+    )
+    ways += [f"split.folds={_FEW_FOLDS}"] if each_alone else []
+    ways += ["fewer data.subjects", "more cores with executor=ray or executor=slurm"]
+    return f"To shorten it, use {', or '.join(ways)}. Ctrl-C loses nothing that is finished."
+
+
+def _review(study: Study, out: Path, summary: Summary) -> None:
+    """Write the review of the held-out decisions, if they were kept, and name it in the summary."""
+    groups: dict[str, list[Unit]] = {}
+    for unit in study.finished if study.settings.keeps_decisions else ():
+        groups.setdefault(unit.subject, []).append(unit)
+    with Review() as review:
+        for units in groups.values():
+            rounds: dict[tuple[str, str], list[DecidedTrial]] = {}
+            for trial in (each for unit in units for each in study.store.decisions(unit.key)):
+                rounds.setdefault((trial.subject, trial.trial), []).append(trial)
+            for key in sorted(rounds):
+                review.add(*rounds[key])
+                summary["review"] = _REVIEW
+        if "review" not in summary:
+            for name in (_REVIEW, SUSPECTS):  # of the evaluation that this one replaces
+                (out / name).unlink(missing_ok=True)
+            return
+        repeats = "A trial counts once for each round in which it was held out, and is drawn as in the first."
+        write_suspects(out / SUSPECTS, review.suspects)
+        write_report(
+            out / _REVIEW,
+            review,
+            Heading(summary["best"], summary["simulated"], [repeats] if study.settings.rounds > 1 else []),
+        )
+
+
+def choice_in_words(summary: Summary) -> str:
+    """Return a line that says how the best of several configurations was chosen, and what that choice scores."""
+    if "selection" not in summary:
+        return "the best was picked on its own test scores; add split.validation to choose on other data\n"
+    scale, found = Scale.of(summary["ranked_by"]), summary["selection"]
+    return (
+        f"best on validation data: {summary['best']}; choosing so has a test {scale.name} of "
+        f"{scale.text(found['score'])}, on {len(found['chosen'])} subject(s) who had no part in it\n"
+    )
 
 
 def estimate_in_words(work: DryRun) -> str:
@@ -146,11 +229,11 @@ def _choose_present_subjects(config: Config) -> list[str]:
 
 def _write(out: Path, results: list[ConfigurationResult], summary: Summary) -> None:
     from locomode.evaluation.summary import table  # SciPy, statsmodels and Matplotlib load slowly
-    from locomode.reports.evaluation import write_report
+    from locomode.reports import evaluation
 
     write_csv(out / "results.csv", *table(results, summary["simulated"]))
     write_text(out / "summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n")
-    write_report(out / "report.html", summary)
+    evaluation.write_report(out / "report.html", summary)
 
 
 def _summary(

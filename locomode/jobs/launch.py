@@ -9,9 +9,10 @@ from typing import Any
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from locomode.jobs.multirun import Multirun
+from locomode.jobs.objective import objective, with_validation
 from locomode.jobs.request import Override, Request
 from locomode.support.config import plain_errors, prepare
 from locomode.support.config_folder import CONFIG_FOLDER
@@ -38,7 +39,7 @@ def run_under_hydra(command: str, arguments: Sequence[str], show: Callable[[Resu
     lenient = {f"++{word.partition('=')[0]}" for word in words if command == "sweep" and word.startswith("model.")}
     jobs = Multirun(command)
 
-    def job(composed: DictConfig) -> None:
+    def job(composed: DictConfig) -> float | None:
         about = HydraConfig.get()
         own = [each.removeprefix("++") if each.partition("=")[0] in lenient else each for each in about.overrides.task]
         if about.mode != RunMode.MULTIRUN:
@@ -46,16 +47,20 @@ def run_under_hydra(command: str, arguments: Sequence[str], show: Callable[[Resu
         else:
             out = jobs.begin(Path(about.sweep.dir), Path(about.runtime.output_dir))
             print(f"job {about.job.num}: {' '.join(own)}", flush=True)
-        result = _run(Request.of(command, own, {"out": out}))
+        request = Request.of(command, own, {"out": out})
+        optimising = about.mode == RunMode.MULTIRUN and "optuna" in str(about.sweeper.get("_target_"))
+        result = _run(with_validation(request, say=not about.job.num) if optimising else request)
         show(result, Path(out))
         if about.mode == RunMode.MULTIRUN:
             jobs.add(own, result)
+        direction = OmegaConf.to_container(about.sweeper)["direction"] if optimising else None  # type: ignore[index,call-overload]
+        return objective(result, direction) if optimising else None
 
     @hydra.main(str(CONFIG_FOLDER), command, version_base="1.3")
-    def guarded(composed: DictConfig) -> None:
+    def guarded(composed: DictConfig) -> float | None:
         try:
             with plain_errors():
-                job(composed)
+                return job(composed)
         except (LocomodeError, OSError) as error:
             raise _Mistake from error
 

@@ -59,18 +59,21 @@ class Multirun:
         ]
         header = list(dict.fromkeys(key for row in rows for key in row))
         write_csv(self._out / "results.csv", header, ([row.get(key) for key in header] for row in rows))
+        choice = ""
         if self._command == "train":
             from locomode.reports.trainings import write_trainings
 
             write_trainings(self._out / "report.html", rows)
         else:
             from locomode.evaluation.merging import merge
+            from locomode.jobs.evaluate import choice_in_words
             from locomode.reports.evaluation import write_report
 
             summary = merge([(own, job.result) for job, own in zip(self._jobs, varied, strict=True)])  # type: ignore[misc]
             write_text(self._out / "summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n")
             write_report(self._out / "report.html", summary)
-        return f"compared {len(self._jobs)} jobs in results.csv and report.html in {self._out}"
+            choice = choice_in_words(summary)
+        return f"{choice}compared {len(self._jobs)} jobs in results.csv and report.html in {self._out}"
 
     def _remove_comparison(self) -> None:
         for name in reversed(_OUTPUTS):

@@ -110,6 +110,8 @@ def study_settings(config: Config, option: str | None = None) -> StudySettings:
     files = [Path(str(each)).expanduser() for own in formats for each in (own if isinstance(own, list) else [own])]
     declared = [file.read_text(errors="replace") for file in files if file.is_file()]
     estimates = estimate_settings(config)
+    if not isinstance(curve := config["curve"], dict) or set(curve) - {"people", "minutes"}:
+        raise LocomodeError("curve has two keys, as in 'curve.people=[1,2,4]' and 'curve.minutes=[2,5,10]'")
     return StudySettings(
         data=DataSource(
             Blueprint.of(anywhere), json.dumps([reader, declared, code_digest(data), estimates.sources]), estimates
@@ -118,8 +120,15 @@ def study_settings(config: Config, option: str | None = None) -> StudySettings:
         sensors=config["sensors"]["use"],
         rounds=config["rounds"],
         latency_calls=config["latency_calls"],
-        options=RoundOptions(config["shuffle_labels"], config["personalise"], config["steady_windows_only"]),
+        options=RoundOptions(
+            config["shuffle_labels"],
+            config["personalise"],
+            config["steady_windows_only"],
+            curve.get("people", ()),
+            curve.get("minutes", ()),
+        ),
         rank_by=_ranking_measure(config.get("rank_by"), estimates.names),
+        keeps_decisions="sweep" not in config,
     )
 
 

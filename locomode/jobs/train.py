@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -13,10 +14,14 @@ from locomode.export.onnx import VERIFIED_WINDOWS, to_onnx, verify
 from locomode.jobs.adapting import as_adapted, require_effects_of_init
 from locomode.jobs.effects import no_effect
 from locomode.jobs.request import Request
+from locomode.jobs.reviewing import SUSPECTS, write_report, write_suspects
 from locomode.jobs.training_data import TrainingData
 from locomode.models.classifier import Classifier
 from locomode.models.fitted import Trained
-from locomode.scoring.assessment import assess, transition_table
+from locomode.reports.review import Heading
+from locomode.scoring.assessment import assess, transition_table, validation_measures
+from locomode.scoring.decided import DecidedTrial
+from locomode.scoring.review import Review
 from locomode.support.config import Config
 from locomode.support.output_folder import exclusive, versions
 from locomode.training.checkpoint import CHECKPOINT, Checkpoint
@@ -37,7 +42,16 @@ log = logging.getLogger("locomode")
 
 Metrics = dict[str, Any]  # its keys depend on the modes, the sensors and the split
 
-_OUTPUTS = ("model.onnx", "metrics.json", CHECKPOINT, "model_on_node.onnx", "learning_curve.csv", "learning_curve.svg")
+_REVIEW = ("report.html", SUSPECTS)
+_OUTPUTS = (
+    "model.onnx",
+    "metrics.json",
+    CHECKPOINT,
+    "model_on_node.onnx",
+    "learning_curve.csv",
+    "learning_curve.svg",
+    *_REVIEW,
+)
 
 
 def train(request: Request) -> Metrics:
@@ -56,7 +70,7 @@ def train(request: Request) -> Metrics:
     if (epochs := config["trainer"].get("max_epochs")) and epochs != -1 and "epochs" in config["model"]:
         config["model"]["epochs"] = epochs  # which is what takes effect
     record = FitRecord(out, config)
-    recipe, windows, one, test, simulated = TrainingData.read(request, config, record, earlier)
+    recipe, windows, one, test, simulated, selection = TrainingData.read(request, config, record, earlier)
     rebuilt = differences(earlier.spec, windows) if earlier else []
     if rebuilt and config["self_label"]:
         raise LocomodeError(f"self_label cannot give a model {'; '.join(rebuilt)}; label the data, and leave it out")
@@ -70,7 +84,7 @@ def train(request: Request) -> Metrics:
         log.warning("with self_label, the recordings' own labels are not trained on; leave it out to use them")
     sample = windows.values[:VERIFIED_WINDOWS]
 
-    with exclusive(out), one_thread():
+    with exclusive(out), one_thread(), Review() as review:
         _refuse_overwriting(out, config)
         if start and config["check_wiring"] and windows.spec.channels == start.spec.window.channels:
             require_sound_wiring(start.spec, windows, one.training)
@@ -87,16 +101,19 @@ def train(request: Request) -> Metrics:
             trained = recipe.with_prototypes(trained, windows, one)
         if recipe.decision.learn_inputs and not trained.spec.inputs:
             log.warning("too few labelled seconds to learn what the input looks like; only physics will check it")
-        spec = replace(trained.spec, simulated=simulated)
+        digests = [*(start.spec.trained_on if start else ()), *map(windows.digest, windows.trials_in(one.training))]
+        spec = replace(trained.spec, simulated=simulated, trained_on=tuple(sorted(set(digests))))
         model = to_onnx(trained.classifier, spec)
         metrics = {
             "format": 1,
-            **(scores := _scores(trained, recipe, windows, test)),
+            **(scores := _scores(trained, recipe, windows, test, review.add)),
             **(
                 {"before_adapting": _scores(start, recipe, windows, test)}
                 if start and not rebuilt and test.any()
                 else {}
             ),
+            **validation_measures(trained, windows, selection, checked=True),
+            **({"selection_trials": _names(windows, selection)} if selection.any() else {}),
             "simulated": spec.simulated,
             "model": recipe.label,
             **({"self_labelled": True} if config["self_label"] else {}),
@@ -132,7 +149,10 @@ def train(request: Request) -> Metrics:
             for name, content in files.items():
                 written.enter_context(atomic_path(out / name)).write_bytes(content)
             write_text(out / "metrics.json", json.dumps(metrics, indent=2) + "\n")
-        for name in set(_OUTPUTS) - {*files, "metrics.json"}:  # of the run that this one replaces
+        if reviewed := _REVIEW if recipe.split.whole_trials and test.any() else ():
+            write_suspects(out / SUSPECTS, review.suspects)
+            write_report(out / "report.html", review, Heading(f"{out.name} ({recipe.label})", simulated))
+        for name in set(_OUTPUTS) - {*files, *reviewed, "metrics.json"}:  # of the run that this one replaces
             (out / name).unlink(missing_ok=True)
         record.log_final(scores)
     return metrics
@@ -159,11 +179,13 @@ def _refuse_overwriting(out: Path, config: Config) -> None:
         raise LocomodeError(f"{out} already holds a run; choose another out, or add overwrite=true")
 
 
-def _scores(trained: Trained, recipe: Recipe, windows: WindowSet, test: Mask) -> Metrics:
+def _scores(
+    trained: Trained, recipe: Recipe, windows: WindowSet, test: Mask, keep: Callable[[DecidedTrial], None] | None = None
+) -> Metrics:
     if not np.any(test):
         return {"accuracy": None, "balanced_accuracy": None}
     whole_trials = recipe.split.whole_trials
-    result = assess(trained, windows, test, whole_trials, checked=whole_trials, detail=whole_trials)
+    result = assess(trained, windows, test, whole_trials, whole_trials, whole_trials, keep if whole_trials else None)
     detail = {key: vars(result)[key] for key in ("trade_off", "timeline", "worst_trial") if result.timeline}
     transitions = transition_table(result.delays)
     return {

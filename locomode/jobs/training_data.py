@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from locomode.check import serious_summary
 from locomode.data.recording import NO_MODES
-from locomode.jobs.effects import require_effects, require_mounting_effect
+from locomode.jobs.effects import no_effect, require_effects, require_mounting_effect
 from locomode.jobs.request import Request
 from locomode.jobs.settings import open_dataset, require_people, training_settings
 from locomode.scoring.assessment import require_scorable
@@ -18,7 +18,7 @@ from locomode.training.recipe import Recipe
 from locomode.training.record import FitRecord
 from locomode.windows.sensors import Inventory
 from locomode.windows.settings import rate_note
-from locomode.windows.splits import BySubjects, Everything
+from locomode.windows.splits import BySubjects, Everything, derive_seed
 from locomode.windows.tasks import relabelled, with_only
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.channels import sensors_of
@@ -36,6 +36,7 @@ class TrainingData(NamedTuple):
     round: Round
     test: Mask
     simulated: bool
+    selection: Mask  # what `split.validation` sets aside
 
     @classmethod
     def read(
@@ -46,6 +47,10 @@ class TrainingData(NamedTuple):
         require_effects(request, config, [settings])
         dataset, split = open_dataset(config), settings.split
         if isinstance(split, BySubjects):
+            if split.folds:
+                raise no_effect(
+                    "split.folds", "train makes one model", "use evaluate, or name a fold in split.held_out"
+                )
             require_people(config, dataset)
         inventory = Inventory(dataset)
         if earlier and not config["sensors"]["use"]:
@@ -77,7 +82,10 @@ class TrainingData(NamedTuple):
         if not isinstance(split, Everything):
             require_scorable(windows, test)
         simulated = dataset.simulated or bool(earlier and earlier.spec.simulated)
-        return cls(recipe, windows, recipe.round_on(windows, ~test, recipe.seed), test, simulated)
+        selection = split.selection(windows, test, derive_seed(recipe.seed, "selection"))
+        return cls(
+            recipe, windows, recipe.round_on(windows, ~test & ~selection, recipe.seed), test, simulated, selection
+        )
 
 
 def _earlier_channels(earlier: ModelSpec, inventory: Inventory) -> list[str]:

@@ -1,7 +1,6 @@
 """A network with everything around it: raw SI windows in, probabilities out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 import torch
@@ -12,7 +11,6 @@ from locomode.models.estimate_heads import EstimateHeads
 from locomode.models.fitted import Fitted
 from locomode.models.graph_builder import Graph
 from locomode.models.layers import Network, Shape, StreamingNetwork
-from locomode.models.outputs import ModelOutputs
 from locomode_deploy.channels import sensor_of
 from locomode_deploy.inference.missing import LARGEST_VALUE
 from locomode_deploy.inference.spec import WindowSpec
@@ -122,28 +120,12 @@ class Classifier(nn.Module, Fitted):
         self.register_buffer("temperature", torch.ones(()))
 
     @property
-    def width(self) -> int:
-        return len(self.modes) + (self.heads.width if self.heads else 0)
-
-    @property
-    def streaming(self) -> bool:
-        return isinstance(self.network, StreamingNetwork)
-
-    @property
     def state_shape(self) -> tuple[int, ...] | None:
         return self.network.state_shape if isinstance(self.network, StreamingNetwork) else None
 
     def forward(self, window: Tensor) -> Tensor:
         """Return scores [..., `width`] for raw windows [..., samples, channels]: logits, then the raw estimates."""
         return self.network(self.inputs(window))
-
-    def parted(self, scores: Tensor) -> tuple[Tensor, Tensor]:
-        """Split the network's scores into the modes' logits and the raw estimates."""
-        return scores[..., : len(self.modes)], scores[..., len(self.modes) :]
-
-    def _interpret(self, logits: Tensor) -> ModelOutputs:
-        of_modes, raw = self.parted(logits)
-        return replace(super()._interpret(of_modes), estimates=self.heads.values(raw).numpy() if self.heads else None)
 
     @torch.no_grad()
     def logits(self, stretch: NDArray[np.float32]) -> Tensor:

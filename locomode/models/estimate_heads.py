@@ -68,12 +68,24 @@ class EstimateHeads(nn.Module):
         turns = graph.Add(graph.Div(angle, np.float32(math.tau)), half)
         return graph.Gather(graph.Concat(values, graph.Sub(turns, graph.Floor(turns)), axis=1), self._order, axis=1)
 
-    def loss(self, raw: Tensor, targets: Tensor) -> Tensor:
-        """Return the sum over the estimates of each one's mean loss, on the windows where it is labelled."""
-        raw, targets = raw.flatten(0, -2), targets.flatten(0, -2)
+    def _wanted(self, targets: Tensor) -> Tensor:
         angles = targets[:, self._phases] * math.tau
         wanted = torch.cat([(targets - self.mean) / self.scale, angles.sin()], 1)
         wanted[:, self._phases] = angles.cos()
+        return wanted
+
+    def raw_targets(self, targets: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Return the raw outputs [windows, width] that would give these targets exactly."""
+        return self._wanted(torch.from_numpy(targets)).numpy()
+
+    def columns_of_each(self) -> list[list[int]]:
+        """Return the raw outputs of each estimate: its own, and for a phase also its rate and its sine."""
+        further = {at: [len(self.names) + count, self.columns + count] for count, at in enumerate(self._phases)}
+        return [[at, *further.get(at, ())] for at in range(len(self.names))]
+
+    def loss(self, raw: Tensor, targets: Tensor) -> Tensor:
+        """Return the sum over the estimates of each one's mean loss, on the windows where it is labelled."""
+        raw, wanted = raw.flatten(0, -2), self._wanted(targets.flatten(0, -2))
         known = wanted.isfinite()
         kinds = self._kinds + 2 * [self._kinds[at] for at in self._phases]
         errors = (raw - wanted.nan_to_num(0)).unbind(1)

@@ -9,6 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from locomode.models.estimate_heads import EstimateHeads
 from locomode.models.outputs import ModelOutputs
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.inference.spec import ModelSpec, WindowSpec
@@ -28,6 +29,7 @@ class Fitted(ABC):
     modes: tuple[str, ...]
     temperature: Tensor
     estimates: tuple[str, ...] = ()
+    heads: EstimateHeads | None
     trained_by = "library"  # the backend that trained it, as docs/training.md names them
 
     @abstractmethod
@@ -37,7 +39,7 @@ class Fitted(ABC):
     @property
     def width(self) -> int:
         """The number of scores that the model gives for one window."""
-        return len(self.modes)
+        return len(self.modes) + (self.heads.width if self.heads else 0)
 
     @property
     def state_shape(self) -> tuple[int, ...] | None:
@@ -45,9 +47,18 @@ class Fitted(ABC):
         return None
 
     @property
+    def streaming(self) -> bool:
+        """Whether it carries a state from one window to the next."""
+        return self.state_shape is not None
+
+    @property
     def tuned(self) -> dict[str, float]:
         """The hyperparameters that training chose, such as an SVM's cost."""
         return {}
+
+    def parted(self, scores: Tensor) -> tuple[Tensor, Tensor]:
+        """Split the model's scores into the modes' logits and the raw estimates."""
+        return scores[..., : len(self.modes)], scores[..., len(self.modes) :]
 
     def calibrated(self, logits: Tensor) -> Tensor:
         """Return the probabilities for these logits, at the model's temperature."""
@@ -69,7 +80,9 @@ class Fitted(ABC):
         return {}
 
     def _interpret(self, logits: Tensor) -> ModelOutputs:
-        return ModelOutputs(logits.numpy(), self.calibrated(logits).numpy())
+        of_modes, raw = self.parted(logits)
+        estimates = self.heads.values(raw).numpy() if self.heads else None
+        return ModelOutputs(of_modes.numpy(), self.calibrated(of_modes).numpy(), estimates)
 
 
 class Trained(NamedTuple):

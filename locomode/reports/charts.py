@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from locomode.reports.page import figure_style
 from locomode.reports.scales import Scale
-from locomode.reports.summary_format import Entry, measured
+from locomode.reports.summary_format import Entry, Measures, measured
 
 MOST_SENSOR_SETS = 16
 _MOST_NAMED = 12
@@ -127,24 +127,23 @@ def costs(entries: list[Entry], scale: Scale) -> Figure:
         name_points(axes, [(cost[at], heights[at], entries[at]["name"]) for at in named])
         axes.set(xlabel=label, ylabel=scale.label)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    title = None if len(entries) <= _MOST_NAMED else "Named: each that beats all cheaper ones"
+    title = None if len(entries) <= _MOST_NAMED else "Numbered: each that beats all cheaper ones"
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=6, title=title, alignment="left")
     return figure
 
 
 def name_points(axes: Axes, points: Sequence[tuple[float, float, str]]) -> None:
-    """Write each point's name in a column to the right of the axes, with a line to it, so that no two overlap."""
+    """Number each point, and list the names to the right of the axes. A line to each would read as a trend."""
     ordered = sorted(points, key=lambda point: -point[1])
     for at, (x, y, name) in enumerate(ordered):
-        axes.annotate(
-            textwrap.shorten(name.replace("+", " + "), 70, placeholder=" …").replace(" + ", "+"),
-            (x, y),
-            xytext=(1.03, 1 - (at + 0.5) / max(len(ordered), 6)),
-            textcoords="axes fraction",
-            va="center",
-            size=8,
-            arrowprops={"arrowstyle": "-", "lw": 0.5, "color": "#9aa1a8", "relpos": (0, 0.5), "shrinkB": 3},
-        )
+        # Points of one cost lie close above each other, so their numbers take turns among four places.
+        turn = sum(np.isclose(x, other[0], rtol=0.02) for other in ordered[:at]) % 4
+        offset = (7, -7, 19, -19)[turn]
+        axes.annotate(str(at + 1), (x, y), (offset, 0), textcoords="offset points", ha="center", va="center", size=8)
+        short = textwrap.shorten(name.replace("+", " + "), 70, placeholder=" …").replace(" + ", "+")
+        place = 1.03, 1 - (at + 0.5) / max(len(ordered), 10)
+        axes.annotate(f"{at + 1}  {short}", place, xycoords="axes fraction", va="center", size=8)
+    axes.margins(x=0.08)
 
 
 @figure_style()
@@ -171,17 +170,29 @@ def trade_off(entry: Entry) -> Figure:
 def personalisation(entry: Entry, scale: Scale) -> Figure:
     """Each new wearer's score against the minutes of their data that the model was adapted on."""
     panels = {"With their labels": entry["personalisation"], "Without labels (self_label)": entry["self_labelled"]}
-    panels = {title: curves for title, curves in panels.items() if curves}
+    label = "minutes of the new wearer's data"
+    return _subject_curves([(title, "minutes", label, own) for title, own in panels.items() if own], scale)
+
+
+@figure_style()
+def curves(entry: Entry, scale: Scale) -> Figure:
+    """Each subject's score against the people, and the minutes, that the model was trained on."""
+    return _subject_curves(
+        [("", kind, f"{kind} in the training data", own) for kind, own in entry["curves"].items()], scale
+    )
+
+
+def _subject_curves(panels: Sequence[tuple[str, str, str, dict[str, list[Measures]]]], scale: Scale) -> Figure:
+    """A line for each subject and their mean, in each panel of a title, a key for x, its label and the curves."""
     figure = Figure(figsize=(10, 3.4))
-    for axes, (title, own) in zip(
-        figure.subplots(1, len(panels), sharey=True, squeeze=False)[0], panels.items(), strict=True
-    ):
-        curves = np.array(
-            [[(point["minutes"], scale.shown(point.get(scale.key))) for point in each] for each in own.values()]
-        )
-        for subject, curve in zip(own, curves, strict=True):
-            axes.plot(*curve.T, ".-", lw=0.8, alpha=0.7, label=subject)
-        axes.plot(*curves.mean(axis=0).T, "o-", color="black", lw=2, label="mean")
-        axes.set(xlabel="minutes of the new wearer's data", ylabel=scale.label, title=title)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", ncols=1 + len(curves) // 14)
+    every = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for axes, (title, key, label, own) in zip(every, panels, strict=True):
+        lines = np.array([[(point[key], scale.shown(point.get(scale.key))) for point in each] for each in own.values()])
+        for subject, line in zip(own, lines, strict=True):
+            axes.plot(*line[np.isfinite(line[:, 1])].T, ".-", lw=0.8, alpha=0.7, label=subject)
+        mean = lines.mean(axis=0)
+        axes.plot(*mean[np.isfinite(mean[:, 1])].T, "o-", color="black", lw=2, label="mean")
+        axes.set(xlabel=label, ylabel=scale.label, title=title)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=key == "people"))
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", ncols=1 + len(lines) // 14)
     return figure

@@ -5,7 +5,7 @@ from pathlib import Path
 import yaml
 
 from locomode.reports import charts, estimates, paper, placement
-from locomode.reports.page import write_page
+from locomode.reports.html import write_page
 from locomode.reports.scales import Scale, error_scales
 from locomode.reports.summary_format import Summary, Timeline
 from locomode.reports.timeline import Spans, timelines

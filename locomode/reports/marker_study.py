@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from locomode.reports.body_map import draw_body
-from locomode.reports.page import figure_style, write_page
+from locomode.reports.html import write_page
+from locomode.reports.page import figure_style
 
 _SCALE_MS = 200  # the thesis's, and the same for every action so that they can be compared
 _COLUMNS = 5

@@ -10,6 +10,7 @@ from locomode.data.estimates.slope import SLOPE
 Ranked = TypeVar("Ranked", bound=Mapping[str, Any])
 
 ERROR = "rmse_"  # before an estimate's name, as the key of its measure
+VALIDATION = "validation_"  # before a measure's key, for its value on the data that configurations are chosen on
 
 
 class Scale(NamedTuple):
@@ -40,8 +41,9 @@ class Scale(NamedTuple):
         return f"{self.name} ({self.unit.strip()})" if self.unit else self.name
 
     def merit(self, entry: Mapping[str, Any]) -> float:
-        """Return the key by which a configuration is ranked on this measure. A larger one is better."""
-        return -math.inf if entry["compared_score"] is None else self.sign * entry["compared_score"]
+        """Return the key by which a configuration is ranked, which is on validation data if it has any."""
+        score = entry.get("validation_score", entry["compared_score"])
+        return -math.inf if score is None else self.sign * score
 
     def best_first(self, entries: Iterable[Ranked]) -> list[Ranked]:
         """Return the configurations sorted by this measure, with the best first."""

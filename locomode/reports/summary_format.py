@@ -69,6 +69,7 @@ class Entry(ModelColumns):
     mean: Measures
     compared_accuracy: float | None  # over `Ranking.compared_on`; None for a model with one mode
     compared_score: float | None  # the same of `Ranking.ranked_by`
+    validation_score: NotRequired[float]  # the same on validation data, which then ranks the configurations
     sd: Measures
     ci95: dict[str, Interval]
     subjects: dict[str, Measures]
@@ -80,6 +81,7 @@ class Entry(ModelColumns):
     trade_off: list[Measures]
     personalisation: dict[str, list[Measures]]
     self_labelled: dict[str, list[Measures]]  # the same curves without the wearers' labels
+    curves: NotRequired[dict[str, dict[str, list[Measures]]]]  # by `people` or `minutes`, then by subject
     latency_us: Latency | None
 
 
@@ -171,6 +173,14 @@ class FailureEntry(TypedDict):
     configurations: dict[str, list[int]]  # the rounds lost in each
 
 
+class Selection(TypedDict):
+    """The test score of choosing a configuration on validation data, for each subject without their own data."""
+
+    chosen: dict[str, str]  # the configuration that each subject is scored by
+    score: float
+    ci95: Interval
+
+
 class Ranking(TypedDict):
     """The part of summary.json that is worked out from the scores. `mean` and `sd` are the best configuration's."""
 
@@ -184,6 +194,7 @@ class Ranking(TypedDict):
     configurations: list[Entry]
     studies: list[StudyEntry]
     published: list[PublishedRow]
+    selection: NotRequired[Selection]
     timelines: NotRequired[list[Timeline]]
     worst_trial: NotRequired[Timeline | None]
     traces: NotRequired[list[EstimateTrace]]
@@ -199,6 +210,7 @@ class Summary(Ranking):
     placement: NotRequired[PlacementEntry]
     paper: NotRequired[dict[str, list[str]]]  # `absent_subjects`, where the sweep is the paper's
     unfinished: NotRequired[dict[str, int]]  # `trainings` and how many are `done`, of a run that is not at its end
+    review: NotRequired[str]  # the file that shows the errors of the held-out decisions
     jobs: NotRequired[list[str]]  # what differed between those of a multirun
     failures: list[FailureEntry]
     skipped_trials: list[str]

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from locomode.data.recording import MODES, is_steady
-from locomode.reports.page import COLOURS, figure_style
+from locomode.data.recording import is_steady
+from locomode.reports.html import mode_colours
+from locomode.reports.page import figure_style
 
-_USUAL = dict(zip(MODES, ("#CC79A7", "#c9ced3", "#E69F00", "#56B4E9", "#D55E00", "#0072B2"), strict=True))
 _TRANSITION = "#3a3f44"
 
 Spans = Sequence[Sequence[Any]]  # start, end, label
@@ -19,7 +19,7 @@ Spans = Sequence[Sequence[Any]]  # start, end, label
 @figure_style()
 def timelines(trials: Sequence[tuple[str, Spans, Spans]], modes: Sequence[str], spare_rows: int = 0) -> Figure:
     """One strip for each (title, true spans, decided spans), above any empty axes that are asked for."""
-    colours = {mode: _USUAL.get(mode, COLOURS[(index + 2) % len(COLOURS)]) for index, mode in enumerate(modes)}
+    colours = mode_colours(modes)
     figure = Figure(figsize=(10, 0.9 + 0.85 * len(trials) + 1.3 * spare_rows))
     for axes, (title, true, decided) in zip(
         figure.subplots(len(trials) + spare_rows, squeeze=False)[:, 0], trials, strict=False

@@ -7,8 +7,9 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from locomode.reports.page import figure_style, write_page
-from locomode.reports.scales import error_scales
+from locomode.reports.html import write_page
+from locomode.reports.page import figure_style
+from locomode.reports.scales import VALIDATION, error_scales
 
 
 @figure_style()
@@ -36,6 +37,7 @@ def learning_curve(points: Sequence[Mapping[str, float]], simulated: bool) -> Fi
 def write_trainings(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     """Write the page of a `train --multirun`, from each job's row of results.csv."""
     scored = [row for row in rows if row["accuracy"] is not None]
-    best = max(scored, key=lambda row: row["accuracy"], default=None)
+    validated = all(row.get(f"{VALIDATION}accuracy") is not None for row in scored)
+    best = max(scored, key=lambda row: row[f"{VALIDATION}accuracy" if validated else "accuracy"], default=None)
     errors = error_scales({key: None for row in rows for key in row})
-    write_page(path, "trainings.html", rows=rows, scored=scored, best=best, errors=errors)
+    write_page(path, "trainings.html", rows=rows, scored=scored, best=best, errors=errors, validated=validated)

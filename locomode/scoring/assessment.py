@@ -1,5 +1,6 @@
 """The scores of a model's decisions on held-out windows, as docs/measures.md defines them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -7,10 +8,11 @@ from numpy.typing import NDArray
 
 from locomode.data.labels import mode_changes, run_starts
 from locomode.data.recording import TRANSITION
-from locomode.models.fitted import Trained
+from locomode.reports.scales import VALIDATION, error_scales
 from locomode.reports.summary_format import EstimateTrace, LabelledSpan, Measures, Timeline, TransitionRow
 from locomode.scoring import measures
-from locomode.scoring.decisions import Decisions, OfflineRun
+from locomode.scoring.decided import DecidedTrial, decided_trial
+from locomode.scoring.decisions import Decisions, OfflineRun, Scorable, Scored
 from locomode.scoring.estimates import EstimateScorer
 from locomode.windows.body_axes import in_body_axes
 from locomode.windows.made_changes import lacking_changes, made_changes
@@ -40,7 +42,13 @@ class Assessment:
 
 
 def assess(
-    trained: Trained, windows: WindowSet, test: Mask, whole_trials: bool, checked: bool, detail: bool = False
+    trained: Scorable,
+    windows: WindowSet,
+    test: Mask,
+    whole_trials: bool,
+    checked: bool,
+    detail: bool = False,
+    keep: Callable[[DecidedTrial], object] | None = None,
 ) -> Assessment:
     """Return everything that is reported of one model on its test data.
 
@@ -51,14 +59,25 @@ def assess(
         whole_trials: Whether nothing of the test's trials was trained on, so that switches and delays can be measured.
         checked: Whether the input check runs, as it does live. This adds the share of each status.
         detail: Whether to add the trade-off curve, timelines and traces, which need whole trials.
+        keep: Is called with the decisions on each trial.
     """
     require_scorable(windows, test)
     settings, windows = trained.spec.filter, windows.as_truth()
-    scored = test & windows.scorable
     in_sequence = whole_trials or settings.steadiness or settings.threshold or settings.forbidden
     wanted = windows.mask(windows.trials_in(test)) if in_sequence else test
     run = OfflineRun(trained, windows, wanted, checked)
     decisions = run.decide()
+    if keep:
+        for trial in run.trials:
+            keep(decided_trial(run, decisions, trial))
+    return assess_run(run, decisions, test, whole_trials, detail)
+
+
+def assess_run(
+    run: OfflineRun, decisions: Decisions, test: Mask, whole_trials: bool, detail: bool = False
+) -> Assessment:
+    """Return what `assess` does, for decisions that are made already."""
+    trained, windows, settings, scored = run.model, run.windows, run.spec.filter, test & run.windows.scorable
     result = score(run, decisions, scored, whole_trials)
     if len(windows.modes) == 1:  # it cannot be wrong, so only its statuses are reported
         kept = {key: value for key, value in result.measures.items() if key in ("ok_share", "stale_share")}
@@ -66,7 +85,7 @@ def assess(
     else:
         result.measures |= measures.precision_and_recall(_counts(decisions, windows, scored), windows.modes)
         for sensor in trained.spec.window.optional_sensors:
-            without = OfflineRun(trained, windows.without(sensor), wanted, checked).decide()
+            without = OfflineRun(trained, windows.without(sensor), run.wanted, run.checked).decide()
             result.measures[f"accuracy_without_{sensor}"] = measures.accuracy(_counts(without, windows, scored))
         if whole_trials and not result.delays:
             result.measures |= _on_made_changes(trained, windows, scored)
@@ -118,12 +137,20 @@ def score(run: OfflineRun, decisions: Decisions, scored: Mask, whole_trials: boo
     return Assessment(measures=found, confusion=counts[:, :-1].tolist(), delays=by_kind, modes=list(windows.modes))
 
 
-def _on_made_changes(trained: Trained, windows: WindowSet, scored: Mask) -> Measures:
+def validation_measures(trained: Scorable, windows: WindowSet, selection: Mask, checked: bool) -> Measures:
+    """Return the measures that configurations are ranked by, on the windows that are set aside to choose among them."""
+    if not selection.any():
+        return {}
+    found = assess(trained, windows, selection, whole_trials=False, checked=checked).measures
+    return {VALIDATION + key: found[key] for key in ("accuracy", *(scale.key for scale in error_scales(found)))}
+
+
+def _on_made_changes(trained: Scorable, windows: WindowSet, scored: Mask) -> Measures:
     """Return the delay on changes that are made from the scored windows, or nothing if none can be."""
     if trained.spec.mounting == ANY:  # the stretches may be from different fittings
         windows, trained = (
             in_body_axes(windows, required=False),
-            trained._replace(spec=replace(trained.spec, mounting=FIXED)),
+            Scored(trained.classifier, replace(trained.spec, mounting=FIXED)),
         )
     steady = windows.mask(windows.trials_in(scored)) & (windows.mode != NO_MODE)
     if (made := made_changes(windows, steady, lacking_changes(windows, steady), _SCORED_JOINS, 0)) is None:

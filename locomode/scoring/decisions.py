@@ -1,17 +1,48 @@
 """A trained model's decisions on recorded windows, made by the live loop's own input check and decider."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from locomode.models.fitted import Trained
+from locomode.models.outputs import ModelOutputs
 from locomode.windows.window_set import NO_MODE, Mask, WindowSet
 from locomode_deploy.inference.decider import Decider, EstimateHold, hide_faulty_sensor
 from locomode_deploy.inference.input_check import InputCheck, Verdict
 from locomode_deploy.inference.missing import ABSENT
 from locomode_deploy.inference.mounting import Mounting
-from locomode_deploy.inference.spec import ANY, FilterSettings
+from locomode_deploy.inference.spec import ANY, FilterSettings, ModelSpec
+
+
+class Answering(Protocol):
+    """What gives outputs for windows: a model that has just been trained, or a saved one."""
+
+    @property
+    def streaming(self) -> bool:
+        """Whether it carries a state from one window to the next."""
+
+    def outputs_in(self, windows: WindowSet, stretches: Sequence[slice], wanted: Mask) -> ModelOutputs:
+        """Return outputs with a row for each window. Only rows that are `wanted` and in `stretches` are valid."""
+
+
+class Scorable(Protocol):
+    """A model with its metadata, such as a `Trained`."""
+
+    @property
+    def classifier(self) -> Answering:
+        """The model."""
+
+    @property
+    def spec(self) -> ModelSpec:
+        """The metadata of its file."""
+
+
+class Scored(NamedTuple):
+    """A `Scorable` that needs no PyTorch."""
+
+    classifier: Answering
+    spec: ModelSpec
 
 
 class Decisions(NamedTuple):
@@ -42,9 +73,9 @@ class OfflineRun:
         estimates: Its estimates and rates [windows, columns], or None if it has none.
     """
 
-    def __init__(self, trained: Trained, windows: WindowSet, wanted: Mask, checked: bool) -> None:
+    def __init__(self, trained: Scorable, windows: WindowSet, wanted: Mask, checked: bool) -> None:
         self.spec, self.windows, self.trials = trained.spec, windows, windows.trials_in(wanted)
-        self.checked = checked
+        self.model, self.wanted, self.checked = trained, wanted, checked
         self._stretches = [part for trial in self.trials for part in windows.stretches(trial)]
         self._verdicts = [Verdict()] * len(windows)
         shown = self._check_input() if checked else self._turned()
@@ -58,7 +89,7 @@ class OfflineRun:
         self._failed: Mask = ~np.all(np.isfinite(self.probabilities), axis=1)
         if self.estimates is not None:
             self._failed |= ~np.isfinite(self.estimates).all(axis=1)
-        if trained.classifier.state_shape:  # it also runs, and so can fail, on windows that give no decision
+        if trained.classifier.streaming:  # it also runs, and so can fail, on windows that give no decision
             self._given |= self._failed
         if checked and self.estimates is not None:
             self._hold_estimates(self.estimates)

@@ -30,11 +30,14 @@ class EstimateScorer:
         return np.where(self._counted, estimate_kind(self._windows.estimates[column]).difference(ours, true), np.nan)
 
     def measures(self) -> Measures:
-        """Return each estimate's RMSE, in all and, if there are several modes, in each."""
+        """Return each estimate's RMSE, MAE and R², and its RMSE in each mode if there are several."""
         windows, found = self._windows, Measures()
         for column, name in enumerate(windows.estimates):
             errors, rmse = self._errors(column), estimate_kind(name).rmse
             found[f"rmse_{name}"] = rmse(errors)
+            found[f"mae_{name}"], found[f"r2_{name}"] = estimate_kind(name).mae_and_r2(
+                errors, windows.targets[:, column]
+            )
             if name == SLOPE:
                 found[f"rmse_{name}_zeroed"] = rmse(self._zeroed(errors, column))
             for code, mode in enumerate(windows.modes) if len(windows.modes) > 1 else ():

@@ -212,6 +212,8 @@ def _explain(error: Exception) -> str:
     first_line = str(error).strip().splitlines()[0] if str(error).strip() else str(error.__cause__)
     if isinstance(error, MissingConfigException) and error.options:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
+        if (group, name) == ("hydra/sweeper", "optuna"):
+            return "this needs the 'optuna' extra. In the locomode checkout, run: pip install '.[optuna]'"
         return f"unknown {group} '{name}'; choose from {', '.join(error.options)}"
     if isinstance(error, OverrideParseException):
         return f"cannot read '{error.override}'; write KEY=VALUE, with quotes around a value that has special signs"

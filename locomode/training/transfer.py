@@ -18,7 +18,6 @@ from locomode_deploy.inference.filter import DecisionFilter
 from locomode_deploy.inference.spec import ModelSpec
 
 _REHEARSED_SHARE = 0.5
-_BESIDE_NEW_MODES = 0.07  # rehearsal never shows a new mode, so more of it would crowd that out
 
 
 def differences(earlier: ModelSpec, windows: WindowSet) -> list[str]:
@@ -73,11 +72,11 @@ def build_on(recipe: Recipe, earlier: Trained, windows: WindowSet, one: Round) -
     assert learner and isinstance(classifier, Classifier)
     windows = recipe.as_shown(windows, required=False)
     adds_modes, lacks_modes = windows.modes != classifier.modes, bool(absent_modes(windows, one.training))
-    rehearsed = _to_rehearse(earlier, windows, one)
+    # Rehearsal never shows a new mode and would crowd it out, so beside one it is used only where it is needed.
+    rehearsed = _to_rehearse(earlier, windows, one) if lacks_modes or not adds_modes else None
 
     def material(part: Round) -> Material:
-        share = _BESIDE_NEW_MODES if adds_modes and not lacks_modes else _REHEARSED_SHARE
-        return recipe.material(windows, part).plus(rehearsed, share)
+        return recipe.material(windows, part).plus(rehearsed, _REHEARSED_SHARE)
 
     def trained_on(part: Round, pilot: Classifier | None) -> Classifier:
         return learner.rebuild(pilot or learner.grafted(classifier, *material(part), setup), *material(part), setup)

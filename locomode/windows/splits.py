@@ -8,7 +8,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -37,7 +37,7 @@ class Split(ABC):
     """A way to choose test windows. Each is a class here and a config in `conf/split/`."""
 
     name: ClassVar[str]
-    description: ClassVar[str]
+    description: str
     whole_trials: ClassVar[bool] = True
     across_subjects: ClassVar[bool] = False  # a subject's score needs the other subjects' data
     pooled: bool = False  # one model is trained for all subjects, and scored on each
@@ -45,6 +45,14 @@ class Split(ABC):
     def groups(self, sources: Mapping[str, str]) -> dict[str, tuple[str, ...]]:
         """Return the subjects that each model of an evaluation is scored on, given each subject's data set."""
         return {POOL: tuple(sources)} if self.pooled else {subject: (subject,) for subject in sources}
+
+    def of_group(self, subjects: Sequence[str]) -> "Split":
+        """Return the split of the model that an evaluation scores on one of the `groups`."""
+        return self
+
+    def selection(self, windows: WindowSet, test: Mask, seed: int) -> Mask:
+        """Return the validation windows, on which configurations are chosen. They are neither trained nor tested on."""
+        return np.zeros(len(windows), bool)
 
     @abstractmethod
     def test(
@@ -63,9 +71,11 @@ class _Shared(Split, ABC):
         require_flag("split.pooled", self.pooled)
 
 
+@dataclass
 class ByTrials(_Shared):
     """Holds out whole trials."""
 
+    validation: float | None = None
     name = "trials"
     description = "Whole trials held out, stratified by the modes in them, anew each round."
 
@@ -75,6 +85,15 @@ class ByTrials(_Shared):
         trials = {(each.subject, each.trial): modes_in(label_spans(each)) for each in recordings}
         held_out = draw_trials(trials, self.test_share, derive_seed(seed, subject, round_))
         return windows.mask([trial for trial in windows.trials if (trial.subject, trial.name) in held_out])
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_between("split.validation, a share of the training trials,", self.validation or 0, 0, 0.9)
+
+    def selection(self, windows: WindowSet, test: Mask, seed: int) -> Mask:
+        trials = {(each.subject, each.name): modes_in(each.spans) for each in windows.trials_in(~test)}
+        drawn = draw_trials(trials, self.validation, seed) if self.validation else set()
+        return windows.mask([trial for trial in windows.trials if (trial.subject, trial.name) in drawn])
 
 
 def draw_trials(trials: dict[TrialKey, frozenset[str]], share: float, seed: int) -> set[TrialKey]:
@@ -142,25 +161,71 @@ class FixedWindows(ByWindows):
 
 
 @dataclass
-class BySubjects(Split):
+class _AcrossSubjects(Split, ABC):
+    held_out: Sequence[str] | str | None
+    validation: int | Sequence[str] | str | None = None  # how many of the other people, or which
+    across_subjects = True
+
+    def selection(self, windows: WindowSet, test: Mask, seed: int) -> Mask:
+        others = list(dict.fromkeys(trial.subject for trial in windows.trials_in(~test & windows.labelled)))
+        if isinstance(self.validation, str | Sequence):
+            chosen = [one_subject(name, others) or name for name in _listed(self.validation)]
+        else:
+            require_between("split.validation, a number of people,", self.validation or 0, 0, 100_000, int)
+            chosen = np.random.default_rng(seed).permutation(others)[: self.validation or 0].tolist()
+        if chosen and not set(chosen) < set(others):
+            raise LocomodeError(
+                f"split.validation cannot take {', '.join(chosen)} from {', '.join(others)}, who are not tested on; "
+                "somebody must be left to train on, and named people need split.held_out"
+            )
+        return windows.mask([trial for trial in windows.trials if trial.subject in chosen])
+
+
+@dataclass
+class BySubjects(_AcrossSubjects):
     """Holds out whole subjects."""
 
-    held_out: Sequence[str] | str | None
+    folds: int | None = None
     name = "subjects"
-    description = "Each subject is scored by a model trained on all the others."
-    across_subjects = True
+
+    def __post_init__(self) -> None:
+        self.description = "Each subject is scored by a model trained on all the others."
+        if self.folds is not None:
+            require_between("split.folds", self.folds, 2, 100_000, int)
+            self.description = (
+                f"Each of {self.folds} folds of subjects is scored by a model trained on the other folds."
+            )
+        if self.held_out:
+            if self.folds:
+                raise LocomodeError("split.held_out names the only fold; leave out split.folds")
+            self.description = "The held-out subjects are scored by a model trained on all the others."
+
+    def groups(self, sources: Mapping[str, str]) -> dict[str, tuple[str, ...]]:
+        names = list(sources)
+        if (self.folds or 0) > len(names):
+            raise LocomodeError(f"split.folds={self.folds} needs as many subjects, and there are {len(names)}")
+        count = self.folds or len(names)
+        folds = [self._held_out(self.held_out, names)] if self.held_out else [names[at::count] for at in range(count)]
+        return {", ".join(fold): tuple(fold) for fold in folds}
+
+    def of_group(self, subjects: Sequence[str]) -> Split:
+        return replace(self, held_out=subjects, folds=None)
+
+    @staticmethod
+    def _held_out(chosen: Sequence[str] | str, present: Sequence[str]) -> list[str]:
+        names = sorted({one_subject(name, present) or name for name in _listed(chosen)})
+        if not set(names) < set(present):
+            raise LocomodeError(
+                f"split=subjects cannot hold out {', '.join(names)} from {', '.join(present)}; "
+                "it needs at least one subject to test and another to train"
+            )
+        return names
 
     def test(
         self, recordings: Sequence[Recording], windows: WindowSet, subject: str | None, seed: int, round_: int
     ) -> Mask:
         present = list(dict.fromkeys(recording.subject for recording in recordings))
-        chosen = subject or self.held_out or present[-1]
-        names = {one_subject(name, present) or name for name in _listed(chosen)}
-        if not names < set(present):
-            raise LocomodeError(
-                f"split=subjects cannot hold out {', '.join(sorted(names))} from {', '.join(present)}; "
-                "it needs at least one subject to test and another to train"
-            )
+        names = set(self._held_out(self.held_out or subject or present[-1], present))
         for name in sorted(names - {trial.subject for trial in windows.trials_in(windows.labelled)}):
             has = {channel for each in recordings if each.subject == name for channel in each.channels}
             if lacking := sensors_of(channel for channel in windows.spec.channels if channel not in has):
@@ -173,29 +238,32 @@ class BySubjects(Split):
 
 
 @dataclass
-class ByDatasets(Split):
+class ByDatasets(_AcrossSubjects):
     """Holds out whole data sets."""
 
-    held_out: Sequence[str] | str | None
     name = "datasets"
     description = "The subjects of each data set are scored by a model trained on all the other sets."
-    across_subjects = True
 
     def groups(self, sources: Mapping[str, str]) -> dict[str, tuple[str, ...]]:
-        names = _several(sources.values())
+        names = self._held_out(self.held_out, sources.values()) if self.held_out else _several(sources.values())
         return {name: tuple(subject for subject, own in sources.items() if own == name) for name in names}
 
     def test(
         self, recordings: Sequence[Recording], windows: WindowSet, subject: str | None, seed: int, round_: int
     ) -> Mask:
-        present = _several(recording.source for recording in recordings)
-        names = set(_listed(subject or self.held_out or present[-1]))
-        if not names < set(present):
+        sources = [recording.source for recording in recordings]
+        names = self._held_out(subject or self.held_out or sources[-1], sources)
+        return windows.mask([trial for trial in windows.trials if trial.source in names])
+
+    @staticmethod
+    def _held_out(chosen: Sequence[str] | str, sources: Iterable[str]) -> list[str]:
+        names, present = sorted(set(_listed(chosen))), _several(sources)
+        if not set(names) < set(present):
             raise LocomodeError(
-                f"split=datasets cannot hold out {', '.join(sorted(names))} from {', '.join(present)}; "
+                f"split=datasets cannot hold out {', '.join(names)} from {', '.join(present)}; "
                 "it needs at least one data set to test and another to train"
             )
-        return windows.mask([trial for trial in windows.trials if trial.source in names])
+        return names
 
 
 def _several(sources: Iterable[str]) -> list[str]:

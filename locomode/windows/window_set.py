@@ -1,6 +1,7 @@
 """All windows of some recordings, in time order, with their labels."""
 
 import copy
+import hashlib
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -30,6 +31,10 @@ MAX_WINDOW_BYTES = 8 << 30
 _ARRAYS = ("time", "step", "decides", "long_gap", "mode", "labelled", "pure", "suggested", "targets")
 
 
+class NoWindows(LocomodeError):
+    """None of the recordings has a whole window."""
+
+
 @dataclass(frozen=True)
 class CutTrial:
     """Says where one trial's windows lie in a `WindowSet`, and holds its labelled spans."""
@@ -41,6 +46,7 @@ class CutTrial:
     labelled_s: float
     accepted: tuple[list[Span], float] | None = None  # the last two without suggestions, if it has any
     source: str = ""  # its data set, where several are joined
+    origin: float = 0.0  # the time of its first sample, on the recording's clock
 
 
 class WindowSet:
@@ -66,15 +72,17 @@ class WindowSet:
             accepted = without_suggestions(recording)
             labels = *_labelled(recording), None if accepted is recording else _labelled(accepted)
             where = slice(count, count := count + len(part["time"]))
-            self.trials.append(CutTrial(recording.subject, recording.trial, where, *labels, recording.source))
+            self.trials.append(
+                CutTrial(recording.subject, recording.trial, where, *labels, recording.source, float(recording.time[0]))
+            )
             parts.append(part)
         if not parts and spec.bias_samples:
-            raise LocomodeError(
+            raise NoWindows(
                 f"no trial has a whole window after {spec.bias_samples} still samples; "
                 "begin each trial at rest, or lower window.bias_samples"
             )
         if not parts:
-            raise LocomodeError(f"no trial has a whole window of {', '.join(spec.channels)}; check sensors.use")
+            raise NoWindows(f"no trial has a whole window of {', '.join(spec.channels)}; check sensors.use")
         self.skipped = short
         if warn:
             warn_of_skipped(short)
@@ -174,6 +182,10 @@ class WindowSet:
     def trial_of(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
         """Return, for each of these windows, the index of its trial in `trials`."""
         return np.searchsorted([trial.windows.stop for trial in self.trials], rows, "right")
+
+    def digest(self, trial: CutTrial) -> str:
+        """Return a short hash of a trial's windows, by which it is known again under any name."""
+        return hashlib.sha256(np.ascontiguousarray(self.values[trial.windows, -1]).tobytes()).hexdigest()[:10]
 
     def mask(self, trials: Sequence[CutTrial]) -> Mask:
         """Return a mask of all windows of these trials."""

@@ -113,6 +113,7 @@ class ModelSpec:
     inputs: InputProfile | None = None
     estimates: tuple[str, ...] = ()
     mounting: str = FIXED  # with `any`, the graph takes each IMU in the body's axes
+    trained_on: tuple[str, ...] = ()  # a hash of each training trial's windows, so that scoring can warn of those
 
     def __post_init__(self) -> None:
         _require_names("modes", self.modes)
@@ -130,8 +131,7 @@ class ModelSpec:
         described = asdict(replace(self, inputs=None))
         del described["inputs"]
         described["input_profile"] = self.inputs.to_json() if self.inputs else None
-        if not self.estimates:
-            del described["estimates"]
+        described = {key: value for key, value in described.items() if value != ()}
         if not self.window.bias_samples:
             del described["window"]["bias_samples"]
         if self.mounting == FIXED:

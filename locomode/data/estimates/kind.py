@@ -69,3 +69,16 @@ class EstimateKind:
         """Return the measure that is reported: the root mean square of the finite errors, or None if there is none."""
         known = errors[np.isfinite(errors)]
         return float(np.sqrt(np.mean(known**2))) if len(known) else None
+
+    def mae_and_r2(self, errors: Values, true: Values) -> tuple[float | None, float | None]:
+        """Return the mean absolute error, and the share of the truth's variance that is explained, if it has any."""
+        known = np.isfinite(errors)
+        if not known.any():
+            return None, None
+        errors, true = errors[known], true[known].astype(np.float64)
+        variance = np.mean(self.difference(true, self.mean(true)) ** 2)
+        return float(abs(errors).mean()), float(1 - np.mean(errors**2) / variance) if np.ptp(true) else None
+
+    def mean(self, values: Values) -> Values:
+        """Return the mean of finite values, as an array of one."""
+        return values.mean(keepdims=True)

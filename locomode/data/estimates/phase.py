@@ -38,6 +38,9 @@ class Phase(EstimateKind):
     def difference(self, a: Values, b: Values) -> Values:
         return circular_difference(a, b)
 
+    def mean(self, values: Values) -> Values:
+        return np.angle(np.exp(2j * np.pi * values).mean(keepdims=True)) / (2 * np.pi)
+
     def wrapped(self, values: Values) -> Values:
         return values % 1
 
