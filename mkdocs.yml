@@ -39,7 +39,7 @@ nav:
       - One IMU: one-imu.md
       - concepts.md
   - Recordings: [data.md, import.md, formats.md, axes.md, recorder.md, check.md, sync.md, markers.md]
-  - Models: [training.md, estimates.md, adapting.md, little-data.md, slow-gait.md, features.md, evaluation.md, paper.md, placement.md, measures.md]
+  - Models: [training.md, estimates.md, adapting.md, little-data.md, slow-gait.md, features.md, evaluation.md, scoring.md, paper.md, placement.md, measures.md]
   - On the wearer: [live.md, input-check.md, device.md, links.md, model-file.md, wire-format.md, firmware.md, first-hour.md, c-export.md]
   - Figures: [results.md, benchmarks.md]
   - Code: [python.md, architecture.md, api.md, reference.md]

@@ -43,6 +43,7 @@ def make_tables(description: str | None, names: Mapping, sections: Sequence[Call
     runs = Runs(tables.flags)
     for name in tables.flags.sections:
         by_name[name](runs, tables)
+        runs.commands()  # those of a table that lists none must not stand above the next
 
 
 def on_every_core(work: Callable, *arguments: Iterable) -> list:

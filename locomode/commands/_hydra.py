@@ -111,7 +111,7 @@ def run_study(command: str, usage: str, arguments: list[str]) -> int:
 
     def show(summary: dict[str, Any], out: Path) -> None:
         if summary.get("dry_run"):
-            from locomode.jobs.evaluate import estimate_in_words
+            from locomode.jobs.duration import estimate_in_words
 
             print(estimate_in_words(summary))  # type: ignore[arg-type]
             return

@@ -3,13 +3,10 @@
 import hashlib
 import json
 import logging
-import math
 import time
 from pathlib import Path
-from typing import TypedDict
 
 from locomode.data.names import subject_key
-from locomode.evaluation import estimate
 from locomode.evaluation.executors.local import LocalExecutor
 from locomode.evaluation.grid import Grid
 from locomode.evaluation.latency import latencies
@@ -20,6 +17,7 @@ from locomode.evaluation.study import Findings, Study, trainings
 from locomode.evaluation.units import Unit, code_hash
 from locomode.jobs.data_config import open_data
 from locomode.jobs.designs import design_of, model_config
+from locomode.jobs.duration import DryRun, announce_if_long, dry_run
 from locomode.jobs.effects import no_effect, require_mounting_effect
 from locomode.jobs.request import Request
 from locomode.jobs.reviewing import SUSPECTS, write_report, write_suspects
@@ -43,21 +41,7 @@ log = logging.getLogger("locomode")
 
 _OUTPUTS = ("results.csv", "summary.json", "report.html")
 _REVIEW = "decisions.html"
-_LONG_S, _FEW_FOLDS = 300, 4
 _REPORT_EVERY_S = 900  # with `by_round`, since one round of a large sweep takes hours
-
-
-class DryRun(TypedDict):
-    """The result of `dry_run=true`: how much work a study is, and how much of that is already stored."""
-
-    dry_run: bool
-    trainings: int
-    trainings_stored: int
-    configurations: int
-    subjects: int
-    rounds: int
-    workers: int
-    estimated_seconds: float
 
 
 def open_study(config: Config, option: str | None = None) -> Study:
@@ -88,7 +72,7 @@ def evaluate(request: Request) -> Summary | DryRun:
         require_people(config, study.dataset)
     study.check_data(units)
     if require_flag("dry_run", config["dry_run"]):
-        return _dry_run(study, units)
+        return dry_run(study, units)
     if require_flag("by_round", config["by_round"]) and not isinstance(design, Grid):
         raise no_effect("by_round", "a search needs all rounds of a step for its next one")
     reported_at = time.monotonic()
@@ -105,7 +89,7 @@ def evaluate(request: Request) -> Summary | DryRun:
 
     with exclusive(out):
         study.store.folder.mkdir(exist_ok=True)
-        _announce_if_long(study, units, config["by_round"])
+        announce_if_long(study, units, config["by_round"])
         if config["by_round"]:
             study.between_rounds = report_so_far
         try:
@@ -121,42 +105,6 @@ def evaluate(request: Request) -> Summary | DryRun:
         _review(study, out, summary)
         _write(out, findings.results, summary)
     return summary
-
-
-def _announce_if_long(study: Study, units: list[Unit], always: bool) -> None:
-    """Say how long a study will take and how to shorten it, if that is over five minutes.
-
-    Timing a few steps takes seconds, so only a study that is plainly large does so first. Any other goes by its pace.
-    """
-    pending, started = [unit for unit in units if study.store.get(unit.key) is None], time.monotonic()
-    workers = max(1, min(study.executor.worker_count(), len(pending)))
-
-    def by_pace(done: int, left: int) -> None:
-        seconds = time.monotonic() - started
-        if done >= workers and seconds > _LONG_S / 10 and seconds * (1 + left / done) > _LONG_S:
-            log.info(f"At this pace the rest takes {seconds * left / done / 60:.1f} minutes. {_ways_to_shorten(study)}")
-            study.on_progress = None
-
-    study.on_progress = by_pace
-    if always or estimate.is_plainly_large(pending, study.dataset, workers):
-        work = _dry_run(study, units)
-        if is_long := work["estimated_seconds"] > _LONG_S:
-            study.on_progress = None
-        if always or is_long:
-            log.info(estimate_in_words(work) + (f"\n{_ways_to_shorten(study)}" if is_long else ""))
-
-
-def _ways_to_shorten(study: Study) -> str:
-    split, subjects = study.settings.training.split, len(study.dataset.subjects)
-    each_alone = isinstance(split, BySubjects) and not split.folds and not split.held_out and subjects > _FEW_FOLDS
-    ways = (
-        [f"rounds={1 if split.across_subjects else 3}"]
-        if study.settings.rounds > 3 or (split.across_subjects and study.settings.rounds > 1)
-        else []
-    )
-    ways += [f"split.folds={_FEW_FOLDS}"] if each_alone else []
-    ways += ["fewer data.subjects", "more cores with executor=ray or executor=slurm"]
-    return f"To shorten it, use {', or '.join(ways)}. Ctrl-C loses nothing that is finished."
 
 
 def _review(study: Study, out: Path, summary: Summary) -> None:
@@ -193,19 +141,6 @@ def choice_in_words(summary: Summary) -> str:
     return (
         f"best on validation data: {summary['best']}; choosing so has a test {scale.name} of "
         f"{scale.text(found['score'])}, on {len(found['chosen'])} subject(s) who had no part in it\n"
-    )
-
-
-def estimate_in_words(work: DryRun) -> str:
-    """Return two sentences that say how many trainings there are, and how long the rest of them will take."""
-    seconds, workers = work["estimated_seconds"], work["workers"]
-    counts = {"configurations": work["configurations"], "subjects": work["subjects"], "rounds": work["rounds"]}
-    duration = f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{seconds / 60:.1f} minutes"
-    is_product = math.prod(counts.values()) == work["trainings"]  # not with pools or a search
-    factors = (" x " if is_product else ", ").join(f"{number} {name}" for name, number in counts.items())
-    return (
-        f"{work['trainings']} trainings ({factors}), {work['trainings_stored']} of them already stored.\n"
-        f"Estimated time for the rest: {duration} on {workers} core(s), or {seconds * workers / 3600:.2f} core-hours."
     )
 
 
@@ -289,18 +224,3 @@ def _warn(summary: Summary) -> None:
     if summary["data_faults"]:
         (first, line), *others = summary["data_faults"].items()
         log.warning(f"{first}: {line}" + (f". Also affected: {', '.join(dict(others))}" if others else ""))
-
-
-def _dry_run(study: Study, units: list[Unit]) -> DryRun:
-    pending = [unit for unit in units if study.store.get(unit.key) is None]
-    workers = max(1, min(study.executor.worker_count(), len(pending)))
-    return {
-        "dry_run": True,
-        "trainings": trainings(units),
-        "trainings_stored": trainings(units) - trainings(pending),
-        "configurations": len(study.configurations),
-        "subjects": len(study.dataset.subjects),
-        "rounds": study.settings.rounds,
-        "workers": workers,
-        "estimated_seconds": estimate.core_seconds(pending, study.dataset) / workers,
-    }

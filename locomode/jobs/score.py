@@ -94,7 +94,8 @@ class _Scorer:
         seen = (
             windows.digest(trial) in spec.trained_on if spec.trained_on else name in self.run.get("training_trials", ())
         )
-        self.seen += [name] * seen
+        if seen:
+            self.seen.append(name)
         unknown = [span for span in label_spans(recording) if set(span.label.split(TRANSITION)) - {"", *spec.modes}]
         self.review.add(replace(decided_trial(run, decisions, trial), unknown=unknown, seen=seen))
         if windows.scorable.any():

@@ -9,7 +9,7 @@ import pytest
 
 from helpers import CHECKOUT
 
-PAGES = ["README.md", "docs/results.md", "docs/benchmarks.md", "docs/slow-gait.md", "docs/little-data.md"]
+PAGES = ["README.md", *(f"docs/{name}.md" for name in ("results", "benchmarks", "slow-gait", "little-data", "scoring"))]
 MARKED = re.compile(r"^<!-- table: (\S+) -->$.*?^<!-- end: \1 -->$", re.M | re.S)
 PAGE = "Before, in µs.\n\n<!-- table: a -->\nold\n<!-- end: a -->\n\n<!-- table: b -->\nkept\n<!-- end: b -->\n"
 Tables = runpy.run_path(str(CHECKOUT / "benchmarks" / "page_tables.py"))["Tables"]
@@ -44,7 +44,8 @@ def test_no_table_of_figures_lies_outside_the_markers(page):
     if page == "README.md":  # its other table lists the manual's pages
         text = text.split("\n## Results\n")[1].split("\n## ")[0]
     if page in PAGES[3:]:  # they also have tables of settings and sensors
-        text = re.sub(r"^\| (?:Recordings|Setting|Sensor|Direction|Matter) \|.*?\n\n", "", text, flags=re.M | re.S)
+        heads = "Recordings|Setting|Sensor|Direction|Matter|File in `--out`|Part|Column of `suspects.csv`"
+        text = re.sub(rf"^\| (?:{heads}) \|.*?\n\n", "", text, flags=re.M | re.S)
     assert re.findall(r"^(?:\||<!-- (?:table|end):).*", MARKED.sub("", text), re.M) == []
 
 

@@ -12,7 +12,7 @@ import locomode
 from helpers import run
 from locomode import LocomodeError
 from locomode.evaluation.comparisons import rank
-from locomode.jobs import evaluate
+from locomode.jobs import duration
 
 DATA = "data=simulated", "data.people=5", "data.trials=2", "data.seconds=10", "sensors.use=[hip_l,hip_r]"
 BRIEF = *DATA, "model.epochs=2", "split=subjects", "rounds=1", "latency_calls=0", "executor.workers=1"
@@ -66,8 +66,8 @@ def test_curves_train_on_growing_parts(tmp_path):
 
 @pytest.mark.parametrize("large", [True, False])
 def test_a_long_study_says_so_and_how_to_shorten_it(large, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(evaluate, "_LONG_S", 0)
-    monkeypatch.setattr(evaluate.estimate, "is_plainly_large", lambda *_: large)
+    monkeypatch.setattr(duration, "_LONG_S", 0)
+    monkeypatch.setattr(duration.estimate, "is_plainly_large", lambda *_: large)
     with caplog.at_level(logging.INFO, "locomode"):
         locomode.evaluate(*BRIEF, "rounds=2", out=tmp_path)
     assert caplog.text.count("To shorten it, use rounds=1, or split.folds=4") == 1
