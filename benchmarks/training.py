@@ -1,23 +1,17 @@
-"""Times training on one core: a step beside plain PyTorch, jitted JAX and the processor's limit, and whole commands.
+"""Times training on one core: a step beside plain PyTorch, jitted JAX and the processor's limit.
 
 Our step is the processor time of more epochs in a whole evaluation, so shuffling and dropout masks count. The limit is
 a step's multiply-adds at the rate of a 1024 x 1024 product. A step's time is the best of three or more tries, and all
 sides use Adam at 0.001 without weight averaging. JAX comes from benchmarks/requirements.txt.
-
-A whole command is timed once, from the start of its process to the exit.
 """
 
 import contextlib
 import io
-import json
 import math
 import os
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import common
 import numpy as np
@@ -33,9 +27,9 @@ from locomode.training.processor import has_bf16, one_thread
 from locomode.training.recipe import Recipe
 from locomode.windows.window_set import WindowSet
 
-TABLES = {"docs/benchmarks.md": ["steps", "same-accuracy", "whole-commands"]}
+TABLES = {"docs/benchmarks.md": ["steps", "same-accuracy"]}
 
-SECTIONS = ["steps", "accuracy", "commands"]
+SECTIONS = ["steps", "accuracy"]
 BATCH = 64
 MORE_EPOCHS = {"mlp": 80, "lstm": 3, "cnn_lstm": 6}  # about a second's worth
 CORES = os.sched_getaffinity(0)
@@ -157,37 +151,6 @@ def on_one_core() -> Iterator[None]:
     os.sched_setaffinity(0, CORES)
 
 
-def whole(*arguments: object) -> tuple[float, str]:
-    """Run Python with these arguments, and return the seconds from its start to its exit, and its output."""
-    started = time.perf_counter()
-    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True)
-    if done.returncode:
-        raise SystemExit(done.stderr)
-    return time.perf_counter() - started, done.stdout
-
-
-def compare_commands(root: Path, subject: str, rounds: int) -> list[dict]:
-    shared = f"data.root={root}", "precision=fp32"
-    evaluate = "-m", "locomode", "evaluate", *shared, f"data.subjects=[{subject}]", "model=mlp"
-    train = "-m", "locomode", "train", *shared, "model=tcn", "split=subjects", f"split.held_out={subject}"
-    with tempfile.TemporaryDirectory() as folder, on_one_core():
-        mlp, tcn = Path(folder, "mlp"), Path(folder, "tcn")
-        whole(*evaluate, "rounds=1", f"out={folder}/warm")  # compiles the kernels, which happens once on a machine
-        our_s, _ = whole(*evaluate, f"rounds={rounds}", f"out={mlp}")
-        plain_s, said = whole(Path(__file__).with_name("plain_evaluation.py"), root / subject, mlp / "results.csv")
-        tcn_s, _ = whole(*train, f"out={tcn}")
-        our_accuracy = json.loads((mlp / "summary.json").read_text())["configurations"][0]["mean"]["accuracy"]
-        metrics = json.loads((tcn / "metrics.json").read_text())
-    work, minutes = f"{rounds} rounds on {subject}", f"{metrics['training_minutes']:.0f} minutes of the other wearers"
-    cells = [
-        ("A plain PyTorch script", work, f"{plain_s:.1f} s", "", f"{float(said):.3f}"),
-        ("`locomode evaluate model=mlp`", work, f"{our_s:.1f} s", f"{plain_s / our_s:.1f}", f"{our_accuracy:.3f}"),
-        ("`locomode train model=tcn`", minutes, f"{tcn_s:.1f} s", "", f"{metrics['accuracy']:.3f}"),
-    ]
-    columns = "Program", "Training", "From start to exit", "Times as fast", f"Accuracy on {subject}"
-    return [dict(zip(columns, row, strict=True)) for row in cells]
-
-
 def main() -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, default=SECTIONS, help="which tables to make")
@@ -195,14 +158,8 @@ def main() -> None:
     parser.add_argument("--subject", default="AB01", help="whose recordings to use")
     parser.add_argument("--length", type=float, default=8, help="of each try of our step, in units of about a second")
     parser.add_argument("--rounds", type=int, default=3, help="for the accuracy, and the steps without a compiler")
-    parser.add_argument("--command-rounds", type=int, default=20, help="of the whole evaluation")
     tables = Tables(parser, TABLES)
     flags = tables.flags
-    if "commands" in flags.sections:
-        rows = compare_commands(flags.root, flags.subject, flags.command_rounds)
-        tables.show("whole-commands", rows, f"Each ran on one core, in float32. {common.machine()}")
-    if not {"steps", "accuracy"} & set(flags.sections):
-        return
     cases = [Case(name, flags.root, flags.subject, flags.rounds) for name in flags.models]
     if "steps" in flags.sections:
         with on_one_core():

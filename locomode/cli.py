@@ -1,5 +1,6 @@
 """The `locomode` command. Each subcommand is a module in `locomode.commands` with `SUMMARY` and `main`."""
 
+import atexit
 import gc
 import importlib
 import logging
@@ -36,4 +37,5 @@ def main() -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
+    atexit.register(gc.freeze)  # or the last collections spend half a second on those libraries' objects
     return exit_status("locomode", lambda: _dispatch(sys.argv[1:]))

@@ -4,7 +4,6 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from locomode.reports.summary_format import FactorTest, PairedTest
 from locomode.scoring.paired import confidence_interval
@@ -44,6 +43,7 @@ def _spread(deviation: float) -> bool:
 
 
 def _anova(scores: pd.DataFrame) -> dict[str, float]:
+    from scipy import stats  # these load slowly, and a single configuration needs neither
     from statsmodels.stats.anova import AnovaRM
 
     subjects, levels = scores.shape
@@ -69,6 +69,8 @@ def _anova(scores: pd.DataFrame) -> dict[str, float]:
 
 
 def _paired(scores: pd.DataFrame, a: str, b: str, family: int) -> PairedTest:
+    from scipy import stats
+
     differences = scores[a] - scores[b]
     test = stats.ttest_rel(scores[a], scores[b]) if _spread(differences.std()) else None
     return {

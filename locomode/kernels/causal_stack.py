@@ -50,7 +50,7 @@ class _CausalStack(torch.autograd.Function):
         batch, steps, width = hidden.shape
         assert weights.shape == (len(dilations), 3 * width + 1, width) and keep.shape == (len(dilations), batch, width)
         output = hidden.to(torch.float32, copy=True, memory_format=torch.contiguous_format)
-        held = dilations, weights, keep, torch.empty(batch, len(dilations), 2, steps, width)
+        held = dilations, weights, keep, torch.empty(batch, len(dilations) + 1, steps, width)
         ctx.sizes, ctx.kernels = (batch, steps, width, len(dilations), hidden.dtype == torch.bfloat16), library.load()
         ctx.save_for_backward(*held)
         ctx.kernels.lm_stack_forward(_described(ctx.sizes, held), *_pointers(output))

@@ -10,12 +10,13 @@ from torch import Tensor, nn
 from locomode.models.estimate_heads import EstimateHeads
 from locomode.models.fitted import Fitted
 from locomode.models.graph_builder import Graph
-from locomode.models.layers import Network, Shape, StreamingNetwork
+from locomode.models.layers import Dense, Network, Shape, StreamingNetwork, flat
+from locomode.models.tcn import Tcn
 from locomode_deploy.channels import sensor_of
 from locomode_deploy.inference.missing import LARGEST_VALUE
 from locomode_deploy.inference.spec import WindowSpec
 
-_CHUNK = 8192
+_CHUNK, _FITTED_AT_ONCE = 8192, 1024
 
 
 def angle_columns(channels: Sequence[str]) -> list[int]:
@@ -60,9 +61,9 @@ class Inputs(nn.Module):
     def fit(self, windows: NDArray[np.float32], training: NDArray[np.intp]) -> None:
         """Learn each feature's mean and SD from the training windows alone."""
         sums = torch.zeros(2, len(self.mean), dtype=torch.float64)
-        for start in range(0, len(training), _CHUNK):
-            rows = self.unscaled(torch.from_numpy(windows[training[start : start + _CHUNK]])).flatten(0, 1).double()
-            sums += torch.stack([rows.sum(0), rows.square().sum(0)])
+        for start in range(0, len(training), _FITTED_AT_ONCE):
+            rows = flat(self.unscaled(torch.from_numpy(windows[training[start : start + _FITTED_AT_ONCE]]))).double()
+            sums += torch.stack([rows.sum(0), rows.square_().sum(0)]).unflatten(1, (self.samples, -1)).sum(1)
         mean, mean_square = sums / (len(training) * self.samples)
         deviation = (mean_square - mean.square()).clamp(min=0).sqrt()
         self.mean.copy_(mean)
@@ -77,6 +78,24 @@ class Inputs(nn.Module):
         last = window.dim() - 1
         flagged = torch.cat([scaled, present.index_select(last, self._flags)], -1)
         return flagged * present.index_select(last, self._sources)
+
+    def through(self, layer: Dense, window: Tensor) -> Tensor:
+        """Return `layer(flat(self(window)))`, but scale the layer's few weights in place of the many windows."""
+        if self._optional:
+            return layer(flat(self(window)))
+        channels = window.shape[-1]
+        scaled = layer.weight.unflatten(0, (self.samples, -1)) * self.scale[:, None]
+        weight, bias = scaled[:, :channels], layer.bias
+        if self.velocity:  # a central difference takes from the sample before, and adds to the one after
+            of_steps = torch.zeros_like(weight).index_copy(1, self._angles, scaled[:, channels:] * self._half_rate)
+            bias = bias - (self.mean[channels:, None] * scaled[:, channels:]).sum((0, 1))
+            edge = torch.zeros_like(weight[:1])
+            weight = (
+                torch.cat([edge, weight, edge]) + torch.cat([edge, edge, of_steps]) - torch.cat([of_steps, edge, edge])
+            )
+        centred = torch.empty(window.shape, device=window.device).flatten(-2)
+        torch.sub(flat(window), self.mean[:channels].repeat(len(weight)), out=centred)
+        return nn.functional.linear(centred, weight.flatten(0, 1).T, bias)
 
     def nodes(self, graph: Graph, window: str) -> str:
         """Add this layer to an ONNX graph."""
@@ -125,7 +144,11 @@ class Classifier(nn.Module, Fitted):
 
     def forward(self, window: Tensor) -> Tensor:
         """Return scores [..., `width`] for raw windows [..., samples, channels]: logits, then the raw estimates."""
-        return self.network(self.inputs(window))
+        if not (self.training and type(self.network) is Tcn and window.device.type == "cpu"):
+            return self.network(self.inputs(window))
+        with torch.autocast("cpu", enabled=False):  # bfloat16 is too coarse for a difference of raw samples
+            stem = self.inputs.through(self.network.stem, window)
+        return self.network.after_stem(stem.bfloat16() if torch.is_autocast_enabled("cpu") else stem)
 
     @torch.no_grad()
     def logits(self, stretch: NDArray[np.float32]) -> Tensor:

@@ -40,7 +40,11 @@ class Tcn(StreamingNetwork):
         self._shift = [row for n in range(layers) for row in (*range(edges[n] + 1, edges[n + 1]), edges[-1] + n)]
 
     def forward(self, x: Tensor) -> Tensor:
-        hidden, layers = self.stem(flat(x)).relu_(), [cast(Dense, layer) for layer in self.layers]
+        return self.after_stem(self.stem(flat(x)))
+
+    def after_stem(self, x: Tensor) -> Tensor:
+        """Return the logits from the first layer's output [batch, steps, width]."""
+        hidden, layers = x.relu(), [cast(Dense, layer) for layer in self.layers]
         # Whole channels are dropped, since neighbouring steps would fill in for a single value.
         keep = nn.functional.dropout(hidden.new_ones(len(layers), len(x), self._width), self._dropout, self.training)
         weights = torch.stack([torch.cat([layer.weight, layer.bias[None]]) for layer in layers])

@@ -1,21 +1,20 @@
 """Fits an out-of-distribution detector to a model's training windows, with thresholds from held-out wearers."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from locomode.ood.miswiring import Miswiring, Spans, resting
+from locomode.ood.examples import FEWEST_SPANS, Examples
+from locomode.ood.miswiring import Spans
 from locomode.ood.sample import FOLDS, SpanSample
 from locomode.ood.scorers import (
     FOR_MANY_GAITS,
     FOR_ONE_GAIT,
     NetworkSize,
     Rows,
-    fit_fault_network,
+    fit_fault_networks,
     fit_mixture,
     fit_vigour,
 )
@@ -23,15 +22,13 @@ from locomode.windows.gaits import GaitRange
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.inference.input_check import CheckConstants
 from locomode_deploy.inference.input_profile import MOST_WEARERS, InputProfile, Scorers
-from locomode_deploy.inference.input_spans import Physics, SpanRules, span_features
+from locomode_deploy.inference.input_spans import SpanRules, moments_of, span_features
 
-_FEWEST_SPANS = 30
 _WIDEST_LOGITS = 4.0  # from usual to the limit; else a surer network would be wary of what it still finds sound
 _KNOWN_SHARE = 0.8  # of a new wearer's spans must be no cause for wariness, for the wearer to need no scorers
 _OWN_SPEED, _OWN_COPIES = 0.3, 3  # a minute is little, and the next walk will be at a slightly different pace
 _USUAL_SHARES = (0.992, 0.95, 0.98)  # of held-out spans score below each scorer's limit, ...
 _LEAST_MARGINS = (10, 2, 0.15)  # ... which lies at least this far above the median
-_STRANGER = 2.5  # with too few wearers to hold any out, held-out trials are varied this much more than training's
 _WAIVED_SHARE, _BEYOND_SHARE = 0.2, 0.01
 _LEVEL_MARGIN = {"acc": 6.0, "gyro": 3.0, "angle": 1.6}  # beyond what training saw; an encoder's zero may shift
 _SPREAD_FACTOR = {"acc": 5.0, "gyro": 5.0, "angle": 4.0, "mag": 50.0}
@@ -49,16 +46,16 @@ def fit_detector(
     """
     rules, random = SpanRules.of(windows.spec), np.random.default_rng([seed, 2])
     sample = SpanSample(windows, training, rules, random, weights)
-    if len(sample.ends) < _FEWEST_SPANS or not rules.swings:
+    if len(sample.ends) < FEWEST_SPANS or not rules.swings:
         return None
     with threadpool_limits(1):
-        first = next(sample.chunks())[0]
+        first = next(sample.chunks()).spans
         typical = _typical(first, rules)
         pairs = _pairs(first, rules, typical)
-        passes = [sample.chunks()]
+        passes = []
         if gaits.active:  # each pass draws other faults, and the recorded gait must stay half of the data
             passes += [sample.chunks(), sample.in_other_gaits(gaits), sample.in_other_gaits(gaits)]
-        examples = _Examples.of(sample, passes, typical, pairs, random)
+        examples = Examples.of(sample, passes, typical, pairs, random)
         waived = examples.physical.mean(0) > _WAIVED_SHARE
         good = examples.passing(waived)
         centre, scale = examples.sound[good].mean(0), 1 / (examples.sound[good].std(0) + 0.02)
@@ -79,19 +76,22 @@ def extend_detector(
     """
     rules, random = SpanRules.of(windows.spec), np.random.default_rng([seed, 3])
     sample = SpanSample(windows, training, rules, random)
-    if len(sample.ends) < _FEWEST_SPANS:
+    if len(sample.ends) < FEWEST_SPANS:
         return profile
     with threadpool_limits(1):
         pairs = profile.pairs.astype(np.intp)
-        features = [span_features(spans, rules, profile.typical, list(pairs)) for spans, _ in sample.chunks()]
+        features = [
+            span_features(moments_of(each.spans, rules), rules, profile.typical, list(pairs))
+            for each in sample.chunks()
+        ]
         if (
             np.quantile(profile.judge(np.concatenate(features))[0], _KNOWN_SHARE) < CheckConstants.wary_at
             and not always
         ):
             return profile
         own_paces = GaitRange(speed=min(gaits.speed, _OWN_SPEED))
-        passes = [sample.chunks(), *(sample.in_other_gaits(own_paces) for _ in range(_OWN_COPIES))]
-        examples = _Examples.of(sample, passes, profile.typical, pairs, random)
+        passes = [sample.in_other_gaits(own_paces) for _ in range(_OWN_COPIES)]
+        examples = Examples.of(sample, passes, profile.typical, pairs, random)
         good = examples.passing(profile.waived > 0)
         added = _fit_scorers(examples, good, profile.centre, profile.scale, rules, FOR_ONE_GAIT, random)
     profile = _with_room_for(profile, examples.mean[good], examples.sd[good], rules)
@@ -108,52 +108,8 @@ def _with_room_for(profile: InputProfile, mean: Rows, sd: Rows, rules: SpanRules
     return replace(profile, level_limits=levels, spread_limits=np.where(beyond, np.maximum(widest, own_widest), widest))
 
 
-class _Examples(NamedTuple):
-    """What the scorers learn from, with a row for each span in each gait."""
-
-    mean: Rows  # of each channel's recent part
-    sd: Rows
-    physical: NDArray[np.bool_]  # [spans, 3, channels]: the faults that physics finds
-    moves: Mask
-    sound: Rows  # the features of a harmless variation of the span, ...
-    faulty: Rows  # ... of a miswired copy of that, ...
-    tested: Rows  # ... and of the span as a stranger might give it
-    touched: Rows  # [spans, sensors]: 1 for the sensors of the miswired copy's fault
-    folds: NDArray[np.intp]
-    recorded: Mask  # of the first pass, which has the gait as it was recorded
-
-    @classmethod
-    def of(
-        cls,
-        sample: SpanSample,
-        passes: Sequence[Iterator[tuple[Spans, Spans]]],
-        typical: Rows,
-        pairs: NDArray[np.intp],
-        random: np.random.Generator,
-    ) -> "_Examples":
-        """Measure the spans of each pass over a sample."""
-        rules, (folds, by_wearer) = sample.rules, sample.folds()
-        miswiring = Miswiring(sample.channels, rules, random)
-
-        def measured(spans: Spans, shifted: Spans) -> tuple[NDArray[Any], ...]:
-            varied = miswiring.varied(miswiring.stilled(spans))
-            faulty, touched = miswiring.faulty(varied, shifted)
-            tested = spans if by_wearer else miswiring.varied(spans, _STRANGER)
-            features = (span_features(each, rules, typical, list(pairs)) for each in (varied, faulty, tested))
-            return *_gross(spans, rules), ~resting(varied, rules), *features, touched
-
-        columns = zip(*(measured(*chunk) for chunks in passes for chunk in chunks), strict=True)
-        recorded = np.arange(len(folds) * len(passes)) < len(folds)
-        return cls._make([*map(np.concatenate, columns), np.tile(folds, len(passes)), recorded])
-
-    def passing(self, waived: NDArray[np.bool_]) -> Mask:
-        """Return the spans without a physical fault, since a failed sensor must not pass for normal."""
-        good = ~(self.physical & ~waived).any((1, 2))
-        return good | ((good & self.recorded).sum() < _FEWEST_SPANS)
-
-
 def _fit_scorers(
-    examples: _Examples,
+    examples: Examples,
     good: Mask,
     centre: Rows,
     scale: Rows,
@@ -166,35 +122,37 @@ def _fit_scorers(
     moves, touched, folds = examples.moves, examples.touched, examples.folds
     spreads = slice(len(rules.levels), len(rules.levels) + len(rules.swings))
 
-    def fit(chosen: Mask) -> Scorers:
-        # At rest, most miswirings change nothing that could be seen.
-        own, answers = sound[chosen], np.concatenate([0 * touched[chosen], touched[chosen & moves]])
-        mixture = fit_mixture(own, ~moves[chosen], random)
-        network = fit_fault_network(np.concatenate([own, faulty[chosen & moves]]), answers, size, random)
+    parts = [(good & (folds != fold), good & (folds == fold)) for fold in range(FOLDS)]
+    parts = [(others, own) for others, own in parts if (others & examples.recorded).sum() >= 10 and own.any()]
+    parts = parts or [(good, good)]
+    learnt_from = np.array([good, *(others for others, _ in parts)])
+    shown = good & moves  # at rest, most miswirings change nothing that could be seen
+    networks = fit_fault_networks(
+        np.concatenate([sound[good], faulty[shown]]),
+        np.concatenate([0 * touched[good], touched[shown]]),
+        np.hstack([learnt_from[:, good], learnt_from[:, shown]]),
+        size,
+        random,
+    )
+
+    def fit(chosen: Mask, network: tuple[Rows, Rows]) -> Scorers:
+        mixture = fit_mixture(sound[chosen], ~moves[chosen], random)
         # Simulated gaits reach a slow run's vigour, so only the recorded one says what is too much.
         vigour = fit_vigour(sound[chosen & examples.recorded], spreads)
         return Scorers(*mixture, *network, vigour, np.zeros(3, np.float32), np.ones(3, np.float32))
 
-    parts = [(good & (folds != fold), good & (folds == fold)) for fold in range(FOLDS)]
-    parts = [(others, own) for others, own in parts if (others & examples.recorded).sum() >= 10 and own.any()]
-    parts = parts or [(good, good)]
-    scores = np.concatenate([fit(others).scores(tested[own])[0] for others, own in parts])
+    final, *of_folds = map(fit, learnt_from, networks)
+    scores = np.concatenate([each.scores(tested[own])[0] for each, (_, own) in zip(of_folds, parts, strict=True)])
     scores[~np.concatenate([examples.recorded[own] for _, own in parts]), 2] = np.nan
     usual = np.nanmedian(scores, axis=0)
     limit = np.maximum(np.nanquantile(scores, _USUAL_SHARES, axis=0).diagonal(), usual + _LEAST_MARGINS)
     usual[1] = max(usual[1], limit[1] - _WIDEST_LOGITS)
-    return replace(fit(good), usual=usual, limit=limit.astype(np.float32))
+    return replace(final, usual=usual, limit=limit.astype(np.float32))
 
 
 def _as_stored(profile: InputProfile) -> InputProfile:
     """Return the profile rounded, so that scoring sees what the file will hold."""
     return InputProfile.from_json(profile.to_json())
-
-
-def _gross(spans: Spans, rules: SpanRules) -> tuple[Rows, Rows, NDArray[np.bool_]]:
-    recent = spans[:, :, -rules.recent_blocks * rules.block_samples :]
-    mean, sd = recent.mean(2), recent.std(2)
-    return mean, sd, Physics(rules).faults(spans, mean, sd, np.ones(mean.shape, bool)).swapaxes(0, 1)
 
 
 def _limits(mean: Rows, sd: Rows, rules: SpanRules) -> tuple[Rows, Rows]:
@@ -225,7 +183,7 @@ def _pairs(spans: Spans, rules: SpanRules, typical: Rows) -> NDArray[np.intp]:
     every = swings[np.array(np.triu_indices(len(swings), 1))]
     if len(swings) <= _ALL_PAIRS_UP_TO:
         return every
-    relations = span_features(spans, rules, typical, list(every))[:, -2 * every.shape[1] :]
+    relations = span_features(moments_of(spans, rules), rules, typical, list(every))[:, -2 * every.shape[1] :]
     steadiness = (abs(relations.mean(0)) / (relations.std(0) + 0.05)).reshape(2, -1).max(0)
     best_first = every[:, np.argsort(-steadiness)]
     across = np.not_equal(*np.array(rules.sensor_of)[best_first])

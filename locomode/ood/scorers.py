@@ -4,6 +4,8 @@ They are in NumPy because scikit-learn's `MLPClassifier` took three times as lon
 its clustering takes 1 s, which is as long as the whole fit. Its `GaussianMixture` has no low-rank covariance.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -64,47 +66,59 @@ def fit_mixture(rows: Rows, resting: NDArray[np.bool_], random: np.random.Genera
 def _clusters(rows: Rows, count: int, random: np.random.Generator) -> NDArray[np.intp]:
     centres = rows[random.choice(len(rows), count, replace=False)]
     for _ in range(10):
-        nearest = (2 * rows @ centres.T - (centres * centres).sum(1)).argmax(1)
-        members = np.eye(count, dtype=np.float32)[nearest]
-        centres = members.T @ rows / members.sum(0).clip(1)[:, None]
+        nearest = (2 * centres @ rows.T - (centres * centres).sum(1)[:, None]).argmax(0)
+        members = (nearest == np.arange(count)[:, None]).astype(np.float32)
+        centres = members @ rows / members.sum(1).clip(1)[:, None]
     return nearest
 
 
-def fit_fault_network(rows: Rows, touched: Rows, size: NetworkSize, random: np.random.Generator) -> tuple[Rows, Rows]:
-    """Train a network to say whether a span has a fault, and in which sensor, and return its two layers.
+def fit_fault_networks(
+    rows: Rows, touched: Rows, learnt_from: NDArray[np.bool_], size: NetworkSize, random: np.random.Generator
+) -> list[tuple[Rows, Rows]]:
+    """Train networks to say whether a span has a fault, and in which sensor, and return the two layers of each.
 
-    Each layer has its bias last. `touched` is [rows, sensors], and all 0 for a sound row.
+    Each layer has its bias last. `touched` is [rows, sensors], and all 0 for a sound row. The networks share their
+    batches, which saves most of the time, but each learns only from its own row of `learnt_from` [networks, rows].
     """
-    steps = int(np.clip(len(rows) // size.rows_a_step, 150, size.most_steps))
+    steps, count = int(np.clip(len(rows) // size.rows_a_step, 150, size.most_steps)), len(learnt_from)
     inputs = np.hstack([rows.clip(-CLIPPED, CLIPPED), np.ones((len(rows), 1), np.float32)])
-    targets = np.hstack([touched.max(1, keepdims=True), touched])
-    sizes = (size.units, inputs.shape[1]), (targets.shape[1], size.units + 1)
-    weights, gradient, mean, square = np.zeros((4, sum(a * b for a, b in sizes)), np.float32)
-    (hidden, output), (to_hidden, to_output) = (_layers(each, sizes) for each in (weights, gradient))
-    hidden[:], output[:] = random.normal(0, sizes[0][1] ** -0.5, sizes[0]), random.normal(0, 0.1, sizes[1])
+    signs, counts = 1 - 2 * np.vstack([touched.max(1), touched.T]), learnt_from[:, None].astype(np.float32) / 2
+    shapes = (count * size.units, inputs.shape[1]), (count, len(signs), size.units), (count, len(signs), 1)
+    weights, gradient, mean, square, change = np.zeros((5, sum(map(math.prod, shapes))), np.float32)
+    (hidden, output, bias), (to_hidden, to_output, to_bias) = (_layers(each, shapes) for each in (weights, gradient))
+    hidden[:], output[:] = random.normal(0, shapes[0][1] ** -0.5, shapes[0]), random.normal(0, 0.1, shapes[1])
     jitter = size.jitter * random.standard_normal((4 * _BATCH, inputs.shape[1]), np.float32)
     jitter[:, -1] = 0
-    active = np.ones((_BATCH, size.units + 1), np.float32)
+    active, to_active, zeros = np.zeros((3, count, size.units, _BATCH), np.float32)
     for step, batch in enumerate(random.integers(len(rows), size=(steps, _BATCH)), 1):
-        x = inputs[batch] + jitter[batch[0] % (3 * _BATCH) :][:_BATCH]
-        np.maximum(x @ hidden.T, 0, out=active[:, :-1])
-        error = 0.5 + 0.5 * np.tanh(0.5 * active @ output.T) - targets[batch]
-        np.matmul(error.T, active, out=to_output)
-        np.matmul((error @ output[:, :-1] * (active[:, :-1] > 0)).T, x, out=to_hidden)
-        mean += 0.1 * (gradient - mean)  # Adam
-        square += 0.01 * (gradient * gradient - square)
-        weights -= _RATE * (1 - step / steps) * (mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-6) + _DECAY * weights)
-    return hidden, output
+        x = inputs.take(batch, 0)
+        x += jitter[batch[0] % (3 * _BATCH) :][:_BATCH]
+        np.matmul(hidden, x.T, out=active.reshape(-1, _BATCH))
+        np.maximum(active, zeros, out=active)
+        error = (np.tanh(0.5 * (output @ active + bias)) + signs.take(batch, 1)) * counts.take(batch, 2)
+        np.matmul(error, active.swapaxes(1, 2), out=to_output)
+        error.sum(2, keepdims=True, out=to_bias)
+        np.matmul(output.swapaxes(1, 2), error, out=to_active)
+        to_active *= active > 0
+        np.matmul(to_active.reshape(-1, _BATCH), x, out=to_hidden)
+        # AdamW, in place. Its running means lack their factors of 0.1 and 0.01, which cancel.
+        rate = _RATE * (1 - step / steps)
+        np.add(np.multiply(mean, 0.9, out=mean), gradient, out=mean)
+        np.add(np.multiply(square, 0.99, out=square), np.square(gradient, out=change), out=square)
+        np.divide(mean, np.add(np.sqrt(square, out=change), 1e-5, out=change), out=change)
+        weights *= 1 - rate * _DECAY
+        weights -= np.multiply(change, rate * math.sqrt(1 - 0.99**step), out=change)
+    return list(zip(np.split(hidden, count), np.concatenate([output, bias], 2), strict=True))
 
 
-def _layers(flat: Rows, sizes: tuple[tuple[int, int], tuple[int, int]]) -> tuple[Rows, Rows]:
-    edge = sizes[0][0] * sizes[0][1]
-    return flat[:edge].reshape(sizes[0]), flat[edge:].reshape(sizes[1])
+def _layers(flat: Rows, shapes: Sequence[tuple[int, ...]]) -> list[Rows]:
+    parts = np.split(flat, np.cumsum(list(map(math.prod, shapes)))[:-1])
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
 def fit_vigour(rows: Rows, spreads: slice) -> Rows:
     """Return a high value of each log SD among the features, and weights that turn any excess into a mean in SDs."""
-    middle, high = np.quantile(rows, [0.6, 0.98], axis=0)
-    weights = np.zeros_like(high)
-    weights[spreads] = 1 / ((high - middle)[spreads] / 1.5 + 0.05) / len(high[spreads])
-    return np.array([high, weights], np.float32)
+    middle, high = np.quantile(rows[:, spreads], [0.6, 0.98], axis=0)
+    vigour = np.zeros((2, rows.shape[1]), np.float32)
+    vigour[:, spreads] = high, 1 / ((high - middle) / 1.5 + 0.05) / len(high)
+    return vigour

@@ -1,15 +1,18 @@
 """A trained model's decisions on recorded windows, made by the live loop's own input check and decider."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from locomode.models.outputs import ModelOutputs
+from locomode.windows.memo import remembered
 from locomode.windows.window_set import NO_MODE, Mask, WindowSet
 from locomode_deploy.inference.decider import Decider, EstimateHold, hide_faulty_sensor
 from locomode_deploy.inference.input_check import InputCheck, Verdict
+from locomode_deploy.inference.inspector import Measured
 from locomode_deploy.inference.missing import ABSENT
 from locomode_deploy.inference.mounting import Mounting
 from locomode_deploy.inference.spec import ANY, FilterSettings, ModelSpec
@@ -55,6 +58,19 @@ class Decisions(NamedTuple):
     def ok(self) -> Mask:
         """Whether each window has a mode, and no reason to doubt it."""
         return (self.modes != NO_MODE) & ~np.fromiter(map(bool, self.reasons), bool, len(self.reasons))
+
+
+class _RememberingCheck(InputCheck):
+    """The input check, which measures a stretch of these windows only once however many models are scored on it."""
+
+    stretch = 0  # the first window of the one that is being pushed
+
+    def __init__(self, windows: WindowSet, spec: ModelSpec) -> None:
+        self._windows, self._key = windows, (spec.window, bool(spec.inputs), spec.mounting)
+        super().__init__(spec.window, spec.inputs, spec.mounting)
+
+    def measure(self, spans: NDArray[np.float32], step: int) -> Measured:
+        return remembered(self._windows, (self._key, self.stretch, step), partial(super().measure, spans, step))
 
 
 class OfflineRun:
@@ -118,12 +134,13 @@ class OfflineRun:
     def _check_input(self) -> WindowSet:
         """Give each window its verdict, and return the windows as the model sees them: turned, or less a sensor."""
         windows, verdicts = self.windows, self._verdicts
-        check = InputCheck(self.spec.window, self.spec.inputs, self.spec.mounting)
+        check = _RememberingCheck(windows, self.spec)
         values = windows.values.copy() if check.mounting else windows.values
         for trial in self.trials:
             check.reset()
             for part in windows.stretches(trial):
                 check.restart()
+                check.stretch = part.start
                 verdicts[part] = check.push(windows.values[part])
                 if check.mounting:
                     values[part] = check.shown

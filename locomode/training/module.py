@@ -11,9 +11,9 @@ from torch import Tensor
 from locomode.models.classifier import Classifier
 from locomode.training.averaging import WeightAverage
 from locomode.training.loader import Batch
-from locomode.training.loss import IGNORED, weighted_loss
-from locomode.training.muon import MuonAdamW
+from locomode.training.loss import IGNORED
 from locomode.training.plan import Optimisation
+from locomode.training.step import logits_and_estimate_loss, one_cycle, optimiser_for, training_loss
 from locomode_deploy.errors import LocomodeError
 
 
@@ -37,9 +37,7 @@ class ClassifierModule(lightning.LightningModule):
         self._watched = bool(self.loggers) or any(getattr(each, "monitor", None) for each in self.trainer.callbacks)  # type: ignore[attr-defined]
 
     def training_step(self, batch: Batch, _: int) -> Tensor:
-        how = self._optimisation
-        logits, of_estimates = self._run(batch)
-        loss = weighted_loss(logits, batch[1], how.mode_weights, how.label_smoothing) + of_estimates
+        loss = training_loss(self.classifier, self._optimisation, batch)
         if self._watched:
             self.log("loss", loss, batch_size=len(batch[0]))
             self.log("train_loss", loss, batch_size=len(batch[0]), on_step=False, on_epoch=True)
@@ -54,15 +52,9 @@ class ClassifierModule(lightning.LightningModule):
     def predict_step(self, batch: Batch, _: int) -> Tensor:
         return self.classifier.calibrated(self(batch[0]))
 
-    def _run(self, batch: Batch) -> tuple[Tensor, Tensor | float]:
-        """Return a batch's logits, and the estimates' part of its loss."""
-        if not (heads := self.classifier.heads):
-            return self(batch[0]), 0.0
-        logits, raw = self.classifier.parted(self.classifier(batch[0]).float())
-        return logits, self._optimisation.estimate_weight * heads.loss(raw, batch[2])
-
     def _log_scores(self, stage: str, batch: Batch) -> None:
-        counted, (logits, of_estimates) = batch[1] != IGNORED, self._run(batch)
+        counted = batch[1] != IGNORED
+        logits, of_estimates = logits_and_estimate_loss(self.classifier, self._optimisation, batch)
         logits, targets = logits[counted], batch[1][counted]
         loss, accuracy = (
             torch.nn.functional.cross_entropy(logits, targets) + of_estimates,
@@ -71,20 +63,14 @@ class ClassifierModule(lightning.LightningModule):
         self.log_dict({f"{stage}_loss": loss, f"{stage}_accuracy": accuracy}, batch_size=len(targets), prog_bar=True)
 
     def configure_optimizers(self) -> Any:
-        how, parameters = self._optimisation, list(self.classifier.parameters())
+        how = self._optimisation
+        optimiser = optimiser_for(self.classifier, how, self._fused_adam)
         if how.optimiser == "adam":
-            return torch.optim.Adam(parameters, how.lr, fused=self._fused_adam)
+            return optimiser
         if math.isinf(steps := _steps_of(self.trainer)):
             raise LocomodeError("this model's learning rate follows one cycle, which needs an end; set max_steps")
-        settings: dict[str, Any] = {"lr": how.lr, "weight_decay": how.weight_decay, "fused": self._fused_adam}
-        if how.optimiser == "muon":
-            inner = [each for each in parameters if each.dim() == 2][:-1]
-            others = [each for each in parameters if all(each is not own for own in inner)]
-            adam: torch.optim.AdamW = MuonAdamW(inner, others, **settings)
-        else:
-            adam = torch.optim.AdamW(parameters, **settings)
-        schedule = torch.optim.lr_scheduler.OneCycleLR(adam, how.lr, total_steps=max(int(steps), 20), pct_start=0.15)
-        return {"optimizer": adam, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        schedule = {"scheduler": one_cycle(optimiser, how, int(steps)), "interval": "step"}
+        return {"optimizer": optimiser, "lr_scheduler": schedule}
 
     def configure_gradient_clipping(
         self, optimizer: Any, gradient_clip_val: float | None = None, gradient_clip_algorithm: str | None = None

@@ -17,7 +17,7 @@ from locomode.models.grafting import graft
 from locomode.models.layers import Network
 from locomode.support.config import cannot_build
 from locomode.support.user_code import users_traceback
-from locomode.training.backends import LIGHTNING, Backend, choose_backend
+from locomode.training.backends import LIGHTNING, PLAIN, Backend, choose_backend
 from locomode.training.learner import Learner, Round
 from locomode.training.loader import BatchLoader
 from locomode.training.plan import Optimisation, Plan
@@ -148,7 +148,7 @@ class NetworkLearner(Learner[Classifier]):
 
     def rounds_at_once(self, setup: Setup) -> int:
         """Return how many rounds are best trained in one call. It is the same on every machine."""
-        if self.backend(setup) is LIGHTNING:
+        if self.backend(setup) in (LIGHTNING, PLAIN):
             return 1
         return self.rounds_together if setup.trainer.on_processor else self.gpu_rounds_together
 

@@ -1,9 +1,11 @@
-"""What a single training leaves besides its model: a learning curve, and entries in the user's loggers."""
+"""What a single training leaves besides its model: a progress bar, a learning curve, and entries in loggers."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsFloat
+
+from tqdm import tqdm
 
 CURVE_COLUMNS = ("epoch", "step", "train_loss", "val_loss", "val_accuracy")
 
@@ -27,6 +29,20 @@ class FitRecord:
         for logger in self.loggers if numbers else ():
             logger.log_metrics(numbers, step=int(self.curve[-1]["step"]) if self.curve else 0)
             logger.finalize("success")
+
+
+class Progress(tqdm):
+    """The bar of one training on standard error, with its latest loss. Without a count of `steps`, it only counts."""
+
+    def __init__(self, steps: int | None, final: bool, shown: bool = True) -> None:
+        hidden = {} if shown else {"disable": True}  # else TQDM_DISABLE decides
+        super().__init__(None, "training" if final else "pilot training", steps, unit="step", mininterval=0.5, **hidden)
+
+    def after_step(self, loss: SupportsFloat) -> None:
+        """Count a step, and now and then show its loss."""
+        if not self.disable and not self.n % 50:
+            self.set_postfix(loss=f"{float(loss):.3f}", refresh=False)
+        self.update()
 
 
 def _leaves(node: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

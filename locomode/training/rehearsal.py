@@ -51,7 +51,7 @@ def prototypes_of(windows: WindowSet, training: Mask, seed: int) -> Prototypes |
 
     ends = np.concatenate(list(map(some_ends, by_mode)))
     seeds = (ends[:, None] - half * np.arange(count)[::-1]).ravel()
-    pool = random.permutation(pool)[:_MOST_PIECES]
+    pool = np.sort(random.permutation(pool)[:_MOST_PIECES])
 
     def pieces(last: NDArray[np.intp]) -> NDArray[np.float32]:
         return windows.values[last[:, None] + np.arange(1 - 2 * half, 1), -spec.hop :].reshape(len(last), -1, channels)
@@ -65,13 +65,19 @@ def prototypes_of(windows: WindowSet, training: Mask, seed: int) -> Prototypes |
 
     known = np.concatenate([outline(pieces(chunk)) for chunk in np.array_split(pool, 20)])
     averaged = np.zeros_like(own)
+    lengths = (known * known).sum(1) / 2
+
+    def rule_out(distances: NDArray[np.float32], near: NDArray[np.intp], within: int) -> None:
+        for row, first, stop in zip(distances, *np.searchsorted(pool, [near - within + 1, near + within]), strict=True):
+            row[first:stop] = np.inf
+
     for chunk in np.array_split(np.arange(len(seeds)), 20):
-        distances = (known * known).sum(1) - 2 * outline(own[chunk]) @ known.T
-        distances[abs(seeds[chunk, None] - pool) < 2 * half] = np.inf
+        distances = lengths - outline(own[chunk]) @ known.T
+        rule_out(distances, seeds[chunk], 2 * half)
         for _ in range(_AVERAGED):
             nearest = pool[distances.argmin(1)]
             averaged[chunk] += pieces(nearest) / _AVERAGED
-            distances[abs(nearest[:, None] - pool) < half] = np.inf
+            rule_out(distances, nearest, half)
     averaged += (own - averaged).mean(1, keepdims=True) * is_angle  # encoders' zeros differ
     first, second = np.split(averaged.reshape(len(ends), count, -1, channels), 2, axis=2)
     fade = np.linspace(0, 1, first.shape[2], dtype=np.float32)[:, None]

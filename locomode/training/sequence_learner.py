@@ -44,6 +44,8 @@ class SequenceLearner(NetworkLearner):
     adapt_share: float
     adapt_lead_s: float = 0.0
     optimiser: str = "adamw"
+    pilot_length: float = 1.0
+    after_pilot: float = 1.0
     longer_with_estimates: float = 1.0
     made_changes: float = 0.0
     harder_when_rebuilding: float = 1.0
@@ -58,6 +60,8 @@ class SequenceLearner(NetworkLearner):
             raise LocomodeError(f"model.optimiser must be adamw or muon, not {self.optimiser!r}")
         for name in ("longer_with_estimates", "harder_when_rebuilding"):
             require_between(f"model.{name}", getattr(self, name), 1, 100)
+        for name in ("pilot_length", "after_pilot"):
+            require_between(f"model.{name}", getattr(self, name), 0.01, 10)
         require_between("model.sequence_s", self.sequence_s, 0.1, 600)
         require_between("model.made_changes", self.made_changes, 0, 0.95)
 
@@ -72,18 +76,24 @@ class SequenceLearner(NetworkLearner):
         if not pilots and _learns_modes_first(windows, setup):
             pilots = self.fit_pilots(windows, [one._replace(seed=derive_seed(one.seed)) for one in rounds], setup)
         starts = zip_longest(rounds, pilots)
-        return self._train([self.plan(windows, one, setup, pilot) for one, pilot in starts], setup)
+        final = replace(self, steps=self._stage_steps(setup)[1]) if pilots else self
+        return self._train([final.plan(windows, one, setup, pilot) for one, pilot in starts], setup)
 
     def fit_pilots(self, windows: WindowSet, rounds: Sequence[Round], setup: Setup) -> list[Classifier]:
-        if not _learns_modes_first(windows, setup):
-            return super().fit_pilots(windows, rounds, setup)
-        on_modes = replace(setup, estimate_weight=_ESTIMATE_WEIGHT_AT_FIRST)
-        return NetworkLearner.fit_pilots(replace(self, longer_with_estimates=1), windows, rounds, on_modes)
+        if _learns_modes_first(windows, setup):
+            setup = replace(setup, estimate_weight=_ESTIMATE_WEIGHT_AT_FIRST)
+            return NetworkLearner.fit_pilots(replace(self, longer_with_estimates=1), windows, rounds, setup)
+        return NetworkLearner.fit_pilots(replace(self, steps=self._stage_steps(setup)[0]), windows, rounds, setup)
 
     def step_count(self, examples: int, windows: WindowSet, setup: Setup, piloted: bool) -> int:
         if _learns_modes_first(windows, setup):
             return self.steps + self._length(setup)
-        return (2 if piloted else 1) * self._length(setup)
+        return sum(self._stage_steps(setup)) * self._length(setup) // self.steps if piloted else self._length(setup)
+
+    def _stage_steps(self, setup: Setup) -> tuple[int, int]:
+        """Return the `steps` of a pilot and of the training that goes on from it. Estimates need both in full."""
+        first, second = (1.0, 1.0) if setup.estimates else (self.pilot_length, self.after_pilot)
+        return max(1, round(first * self.steps)), max(1, round(second * self.steps))
 
     def _length(self, setup: Setup) -> int:
         return round(self.steps * self.longer_with_estimates) if setup.estimates else self.steps

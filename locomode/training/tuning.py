@@ -1,5 +1,6 @@
 """Calibration and the decision filter's settings, chosen on validation data taken from the training data."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -115,8 +116,13 @@ def calibrate(classifier: Fitted, windows: WindowSet, validation: Mask) -> None:
     labelled = validation & (windows.mode != NO_MODE)
     logits = torch.from_numpy(classifier.outputs_in(windows, parts, validation).logits[labelled])
     targets = torch.from_numpy(windows.mode[labelled])
-    losses = [float(torch.nn.functional.cross_entropy(logits / temperature, targets)) for temperature in _TEMPERATURES]
-    classifier.temperature.fill_(_TEMPERATURES[np.argmin(losses)])
+
+    def loss(at: int) -> float:
+        return float(torch.nn.functional.cross_entropy(logits / _TEMPERATURES[at], targets))
+
+    # The loss has one minimum, which lies where it first stops falling.
+    best = bisect_left(range(len(_TEMPERATURES) - 1), True, key=lambda at: loss(at + 1) >= loss(at))
+    classifier.temperature.fill_(_TEMPERATURES[best])
 
 
 def choose_filter(

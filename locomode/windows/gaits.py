@@ -16,6 +16,8 @@ from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.channels import is_on_leg, parse_channel, sensors_of, side_of, triads_of
 
 Signal = NDArray[np.float32]  # [runs, samples, channels]
+Traces = NDArray[np.float32]  # [runs, channels, samples], along which NumPy is several times as fast
+Mixing = NDArray[np.float32]  # [runs, channels and dynamic accelerations, channels]
 Series = NDArray[np.float64]  # [runs, samples]
 
 _FASTEST = 1.3
@@ -79,20 +81,25 @@ class Gaits:
         key = "gait parts", channels
         if key not in windows.derived:
             windows.derived[key] = self._parts(starts)
-        self._level, self._dynamic = windows.derived[key]
+        self._level, self._signal = windows.derived[key]
         on_stairs = np.isin(windows.mode, [at for at, mode in enumerate(windows.modes) if "stair" in mode])
         smooth = moving_average(on_stairs[:, None].astype(np.float32), round(1 / windows.spec.hop_s))[:, 0]
         self._freedom = 1 - (1 - _ON_STAIRS) * smooth
 
     def _parts(self, starts: NDArray[np.intp]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-        """Return each window's levels, about which the channels swing, and each sample's accelerations less gravity."""
+        """Return each window's levels, about which the channels swing, and the signal with gravity set apart.
+
+        There the accelerometers hold only gravity, and further columns hold the rest of their values.
+        """
         spec, levels, dynamic = self._spec, [], []
         for part in np.split(self._signal, starts[1:] * spec.hop):
             levels.append(moving_average(part[spec.hop - 1 :: spec.hop], round(_LEVEL_OVER_S / spec.hop_s)))
             dynamic.append(part[:, self._accelerometers] - gravity_in(part, spec.channels, spec.rate_hz))
         level = np.concatenate(levels)
         level[:, self._gyros] = 0
-        return level, np.concatenate(dynamic)
+        parted = np.concatenate([self._signal, np.concatenate(dynamic)], 1)
+        parted[:, self._accelerometers] -= parted[:, len(spec.channels) :]
+        return level, parted
 
     def draw(self, around: NDArray[np.intp], steps: int, samples: int, recorded_share: float = 0.0) -> Walks:
         """Return a run around each of these windows, long enough for `steps` windows of `samples` samples.
@@ -111,21 +118,21 @@ class Gaits:
         start = np.ceil(around[:, None] - random.random((count, 1)) * reach)
         places = np.maximum(np.minimum(start, np.floor(last - reach)), first) + offsets
         positions = ((places + 1) * hop - 1).round(6).clip(first * hop, (last + 1) * hop - 1)
-        signal = _interpolated(self._signal, positions)
+        values = _interpolated(self._signal, positions)
         if not self._extent.active:
-            return Walks(signal, places, last, pace, np.ones_like(pace), changed)
+            return Walks(np.ascontiguousarray(values.swapaxes(1, 2)), places, last, pace, np.ones_like(pace), changed)
 
-        signal[..., self._gyros] *= momentary[..., None].astype(np.float32)
-        exponents = random.uniform(*_ACCELERATION_EXPONENTS, (count, 1))
-        dynamic = _interpolated(self._dynamic, positions)
-        signal[..., self._accelerometers] -= dynamic
-        dynamic *= (momentary**exponents).astype(np.float32)[..., None]
-        stride = self._shorten(signal, dynamic, positions.astype(np.intp) // hop, changed, limps)
+        traces, dynamic = np.split(values, [len(self._swings)], 1)
+        speed = momentary.astype(np.float32)[:, None]
+        traces[:, self._gyros] *= speed
+        dynamic *= speed ** random.uniform(*_ACCELERATION_EXPONENTS, (count, 1, 1)).astype(np.float32)
+        stride = self._shorten(traces, dynamic, positions.astype(np.intp) // hop, changed, limps)
+        mixing = np.tile(np.eye(values.shape[1], len(self._swings), dtype=np.float32), (count, 1, 1))
+        mixing[:, range(len(self._swings), values.shape[1]), self._accelerometers] = 1  # gravity and the rest again
         if self._extent.twist:
-            self._skew(signal, dynamic, changed)
-        signal[..., self._accelerometers] += dynamic
-        if self._extent.twist:
-            self._twist(signal, changed)
+            self._skew(mixing, changed)
+            self._twist(mixing, (values.mean(2)[:, None] @ mixing)[:, 0], changed)
+        signal = values.swapaxes(1, 2) @ mixing
         if self._extent.other_imus:
             chosen = random.random(count) < self._extent.other_imus
             as_other_imus(signal, self._spec.channels, self._spec.rate_hz, chosen, random)
@@ -151,10 +158,10 @@ class Gaits:
         momentary[limps] *= 1 + depth * np.sin(math.tau * strides)
         return momentary
 
-    def _shorten(self, signal: Signal, dynamic: Signal, rows: NDArray[np.intp], changed: Mask, limps: Mask) -> Series:
+    def _shorten(self, traces: Traces, dynamic: Traces, rows: NDArray[np.intp], changed: Mask, limps: Mask) -> Series:
         """Shrink some runs' swings in place, on both sides or on a weak one, and return the length of the strides.
 
-        The accelerometers in `signal` hold only gravity, and `dynamic` holds the rest of their values.
+        The accelerometers in `traces` hold only gravity, and `dynamic` holds the rest of their values.
         """
         random, stride = self._random, np.ones(rows.shape)
         short = changed & (random.random(len(rows)) < self._extent.short_strides)
@@ -165,40 +172,42 @@ class Gaits:
         shortness, weakness = np.hsplit(drawn, 2)
         both = 1 - short[chosen, None] * shortness * self._freedom[rows[chosen]]
         weak = limps[chosen, None] * weakness * self._sides[random.integers(2, size=count)]
-        size = both.astype(np.float32)[..., None] * (1 - weak[:, None]).astype(np.float32)
-        own = signal[chosen]
-        own -= (1 - size) * self._swings * (own - self._level[rows[chosen]])
-        signal[chosen], stride[chosen] = own, both * (1 - weak.max(1, keepdims=True) / 2)
+        size = both.astype(np.float32)[:, None] * (1 - weak[..., None]).astype(np.float32)
+        own = traces[chosen]
+        own -= (1 - size) * self._swings[:, None] * (own - self._level.take(rows[chosen], 0).swapaxes(1, 2))
+        traces[chosen], stride[chosen] = own, both * (1 - weak.max(1, keepdims=True) / 2)
         exponents = random.uniform(*_LANDING_EXPONENTS, (count, 1, 1)).astype(np.float32)
-        dynamic[chosen] *= size[..., self._accelerometers] ** exponents
+        dynamic[chosen] *= size[:, self._accelerometers] ** exponents
         return stride
 
-    def _skew(self, signal: Signal, dynamic: Signal, changed: Mask) -> None:
-        """Mix the axes of each leg's turning and accelerations in place, as a leg that is swung round the side does."""
+    def _skew(self, mixing: Mixing, changed: Mask) -> None:
+        """Make `mixing` mix the axes of each leg's turning and accelerations, as a leg swung round the side does."""
         random = self._random
-        sd = self._extent.twist * (changed & (random.random(len(signal)) < _SKEWED_SHARE))[:, None, None]
+        sd = self._extent.twist * (changed & (random.random(len(mixing)) < _SKEWED_SHARE))[:, None, None]
         for leg in self._legs:
-            for_acc, for_gyro = (random.standard_normal((2, len(signal), 3, 3)) * sd).astype(np.float32)
+            for_acc, for_gyro = (random.standard_normal((2, len(mixing), 3, 3)) * sd).astype(np.float32)
             if "acc" in leg:
-                own = np.searchsorted(self._accelerometers, leg["acc"])
-                dynamic[..., own] += dynamic[..., own] @ (_ACC_SKEW * for_acc)
+                dynamic = len(self._swings) + np.searchsorted(self._accelerometers, leg["acc"])
+                mixing[:, dynamic[:, None], leg["acc"]] += _ACC_SKEW * for_acc
             if "gyro" in leg:
-                signal[..., leg["gyro"]] += signal[..., leg["gyro"]] @ (_GYRO_SKEW * for_gyro)
+                mixing[:, np.array(leg["gyro"])[:, None], leg["gyro"]] += _GYRO_SKEW * for_gyro
 
-    def _twist(self, signal: Signal, changed: Mask) -> None:
-        """Turn each leg's IMU round the leg in place, as a leg that is turned out or a slipped strap does."""
+    def _twist(self, mixing: Mixing, means: NDArray[np.float32], changed: Mask) -> None:
+        """Make `mixing` turn each leg's IMU round the leg, as a leg that is turned out or a slipped strap does."""
         for leg in (leg for leg in self._legs if "acc" in leg):
-            along = signal[:, :, leg["acc"]].mean(1)
+            along = means[:, leg["acc"]]
             along /= np.linalg.norm(along, axis=1, keepdims=True).clip(1)
-            angles = self._random.uniform(-1, 1, len(signal)) * self._extent.twist * changed
+            angles = self._random.uniform(-1, 1, len(mixing)) * self._extent.twist * changed
             matrices = rotations(along * angles[:, None])
             for axes in leg.values():
-                signal[..., axes] = signal[..., axes] @ matrices
+                mixing[..., axes] = mixing[..., axes] @ matrices
 
 
-def _interpolated(rows: NDArray[np.float32], positions: Series) -> Signal:
+def _interpolated(rows: NDArray[np.float32], positions: Series) -> Traces:
     below = positions.astype(np.intp)
-    values, later = (rows.take(each, 0, mode="clip") for each in (below, below + 1))
+    values, later = (
+        np.ascontiguousarray(rows.take(each, 0, mode="clip").swapaxes(1, 2)) for each in (below, below + 1)
+    )
     later -= values
-    later *= (positions - below).astype(np.float32)[..., None]
+    later *= (positions - below).astype(np.float32)[:, None]
     return np.add(values, later, out=values)

@@ -9,6 +9,7 @@ from locomode_deploy.channels import parse_channel, sensors_of, triads_of
 
 Rows = NDArray[np.float32]  # [samples, channels]
 
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 _OVER_S = 2.0  # longer than most strides
 _WIDEST_SWING = 0.9  # rad, as a root mean square; no segment turns so far, so such a gyroscope has the wrong scale
 
@@ -42,7 +43,7 @@ def moving_average(values: Rows, width: int) -> Rows:
     for _ in range(2):
         sums = np.zeros((count + 1, values.shape[1]))
         np.cumsum(values, 0, dtype=np.float64, out=sums[1:])
-        values = ((sums[high] - sums[low]) / (high - low)[:, None]).astype(np.float32)
+        values = ((sums.take(high, 0) - sums.take(low, 0)) / (high - low)[:, None]).astype(np.float32)
     return values
 
 
@@ -55,5 +56,10 @@ def _rotated(vectors: Rows, turns: Rows) -> Rows:
     """Return each vector turned by its rotation vector, by Rodrigues' formula."""
     angles = np.linalg.norm(turns, axis=-1, keepdims=True) + np.float32(1e-9)
     axes = turns / angles
-    across = np.cross(axes, vectors)
-    return vectors + np.sin(angles) * across + (1 - np.cos(angles)) * np.cross(axes, across)
+    across = _cross(axes, vectors)
+    return vectors + np.sin(angles) * across + (1 - np.cos(angles)) * _cross(axes, across)
+
+
+def _cross(a: Rows, b: Rows) -> Rows:
+    """Return what `np.cross` does, in a quarter of its time for a few vectors."""
+    return a.take(_NEXT, -1) * b.take(_LAST, -1) - a.take(_LAST, -1) * b.take(_NEXT, -1)

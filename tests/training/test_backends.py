@@ -14,7 +14,7 @@ from locomode.kernels import library
 from locomode.models.lstm import Lstm
 from locomode.models.mlp import Mlp
 from locomode.support.config import compose
-from locomode.training.backends import LIGHTNING
+from locomode.training.backends import LIGHTNING, PLAIN
 from locomode.training.backends.batched import take_steps
 from locomode.training.learner import Round
 from locomode.training.loss import weighted_loss
@@ -59,6 +59,30 @@ def test_a_fused_or_stacked_round_follows_the_same_round_trained_alone_under_lig
                 np.testing.assert_allclose(
                     each.outputs(windows.values).probabilities, alone.outputs(windows.values).probabilities, atol=0.01
                 )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", [["model=tcn", "model.steps=30"], ["model.epochs=2", "augment=real_world"]])
+def test_the_plain_loop_takes_lightnings_steps(csv_root, settings):
+    recipe, windows, rounds = prepare(csv_root, *settings, "precision=fp32")
+    plans = [recipe.learner.plan(windows, rounds[0], recipe.setup) for _ in range(2)]
+    initial = weights(plans[0].classifier)
+    assert recipe.learner.backend(recipe.setup) is PLAIN
+    for backend, plan in zip((PLAIN, LIGHTNING), plans, strict=True):
+        backend.train([plan], recipe.setup)
+    plain, under_lightning = (weights(plan.classifier) for plan in plans)
+    assert (plain - under_lightning).norm() < 1e-4 * (plain - initial).norm()
+
+
+@pytest.mark.parametrize("velocity", [False, True])
+def test_scaling_the_first_layers_weights_is_scaling_its_input(csv_root, velocity):
+    recipe, windows, rounds = prepare(csv_root, "model=tcn", f"sensors.velocity={velocity}")
+    classifier = recipe.learner.plan(windows, rounds[0], recipe.setup).classifier
+    inputs, stem, values = classifier.inputs, classifier.network.stem, torch.from_numpy(windows.values[None, :300])
+    both = inputs.through(stem, values), stem(inputs(values).flatten(-2))
+    torch.testing.assert_close(*both, atol=1e-4, rtol=0)
+    gradients = [torch.autograd.grad(each.square().mean(), stem.weight)[0] for each in both]
+    torch.testing.assert_close(*gradients, atol=1e-5, rtol=0)
 
 
 def test_a_subclass_takes_the_general_path(csv_root):

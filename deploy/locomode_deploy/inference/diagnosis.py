@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from locomode_deploy import reasons
 from locomode_deploy.channels import part_of, sensor_of, sensors_of
-from locomode_deploy.inference.input_check import GROSS, Inspector, Looks
+from locomode_deploy.inference.input_check import GROSS
 from locomode_deploy.inference.input_spans import SpanRules
+from locomode_deploy.inference.inspector import Inspector, Looks
 from locomode_deploy.inference.leg_frame import BodyFrame, MountingRules, WornImu, frame_of, stride_sums, turn
 from locomode_deploy.inference.missing import LARGEST_VALUE
 from locomode_deploy.inference.repairs import Repair, repairs
@@ -158,7 +159,8 @@ class Doctor:
         spans = raw.copy()
         for imu, frame in self._frames(samples).items():
             turn(spans, imu, frame.matrix)
-        return self._inspector.look(*(np.ascontiguousarray(each.swapaxes(1, 2)) for each in (spans, raw)))
+        measured = self._inspector.measure(*(np.ascontiguousarray(each.swapaxes(1, 2)) for each in (spans, raw)))
+        return self._inspector.judge(measured)
 
     def _frames(self, samples: NDArray[np.float32]) -> dict[WornImu, BodyFrame]:
         """Return how each IMU sits in these samples, if the model takes any mounting."""

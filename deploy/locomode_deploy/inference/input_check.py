@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from locomode_deploy import reasons
 from locomode_deploy.channels import sensors_of
 from locomode_deploy.inference.input_profile import InputProfile
-from locomode_deploy.inference.input_spans import Physics, SpanRules, span_features
-from locomode_deploy.inference.missing import ABSENT, LARGEST_VALUE
+from locomode_deploy.inference.input_spans import SpanRules
+from locomode_deploy.inference.inspector import Inspector, Looks, Measured
+from locomode_deploy.inference.missing import ABSENT
 from locomode_deploy.inference.motion import MotionDetector, MotionRules
 from locomode_deploy.inference.mounting import Mounting
 from locomode_deploy.inference.spec import ANY, FIXED, WindowSpec
@@ -62,66 +63,6 @@ class Verdict(NamedTuple):
     judged: bool = True  # the check has seen enough of the latest input to vouch for it
     moving: bool = True  # the wearer is taking steps
     oriented: bool = True  # each IMU's turn has been found, if the model takes any mounting
-
-
-class Looks(NamedTuple):
-    """The faults and out-of-distribution scores of some spans of input, with a row for each span."""
-
-    judged: NDArray[np.bool_]  # [spans, channels]: the recent part has no absent value
-    whole: NDArray[np.bool_]  # [spans]: no value is absent in the whole span
-    resting: NDArray[np.bool_]  # [spans]: the recent part hardly moves
-    faults: NDArray[np.bool_]  # [3, spans, channels], as `GROSS` names them
-    mild: NDArray[np.bool_]  # [spans, channels]: zero throughout, as may have been so in training
-    strangeness: NDArray[np.float32]  # [spans]; NaN without a profile or with an absent value
-    blame: NDArray[np.float32]  # [spans, sensors]: above 0 for a sensor that looks miswired
-
-
-class Inspector:
-    """Looks at spans [spans, channels, samples], each on its own. Without a profile, only physics counts."""
-
-    def __init__(self, rules: SpanRules, profile: InputProfile | None) -> None:
-        self._rules, self._profile, self._physics = rules, profile, Physics(rules)
-        self._sensors = max(rules.sensor_of) + 1
-        self._resting_sd = np.array(rules.resting_sd, np.float32)
-        if profile:
-            profile.require_fit(len(rules.kinds), self._sensors, rules.feature_count(profile.pairs.shape[-1]))
-            self._pairs, self._applies = list(profile.pairs.astype(np.intp)), profile.waived[:, None] == 0
-
-    def look(self, spans: NDArray[np.float32], raw: NDArray[np.float32] | None = None) -> Looks:
-        """Return the physical faults of these spans and, with a profile, how far out of distribution they are.
-
-        If the spans are turned into the body's axes, `raw` holds them as they came, where a stuck axis still shows.
-        """
-        rules, profile = self._rules, self._profile
-        recent = spans[:, :, -rules.recent_blocks * rules.block_samples :]
-        whole, judged = spans.max(2) < LARGEST_VALUE, recent.max(2) < LARGEST_VALUE
-        mean, sd = recent.mean(2), recent.std(2)
-        faults = self._physics.faults(spans if raw is None else raw, mean, sd, whole) & judged
-        strangeness = np.full(len(spans), np.nan, np.float32)
-        blame, mild = np.zeros((len(spans), self._sensors), np.float32), np.zeros_like(judged)
-        resting = (sd <= self._resting_sd).all(1)
-        if not profile:
-            # Nothing says whether this model was trained with an axis that is always zero.
-            mild = faults[0] & (mean == 0) & ~_whole_triads(faults[0], rules)
-            faults[0] &= ~mild
-            return Looks(judged, whole.all(1), resting, faults, mild, strangeness, blame)
-        faults &= self._applies
-        low, high = profile.level_limits
-        faults[1] |= judged & ((mean < low) | (mean > high) | (sd > profile.spread_limits))
-        # A posture shows in less than a whole span, so one at rest is judged from the start.
-        early_rest = ~whole.any(1) & judged.all(1) & resting
-        for usable, part in ((whole.all(1), spans), (early_rest, recent)):
-            if usable.any():
-                features = span_features(part[usable], rules, profile.typical, self._pairs)
-                strangeness[usable], blame[usable] = profile.judge(features)
-        return Looks(judged, whole.all(1), resting, faults, mild, strangeness, blame)
-
-
-def _whole_triads(stuck: NDArray[np.bool_], rules: SpanRules) -> NDArray[np.bool_]:
-    found = np.zeros_like(stuck)
-    for triad in rules.accelerometers:
-        found[:, triad] = stuck[:, triad].all(1, keepdims=True)
-    return found
 
 
 class InputCheck:
@@ -208,37 +149,42 @@ class InputCheck:
         spans = spans[:, :: rules.block_samples].transpose(1, 0, 2)
         chunk = max(1, _CHUNK_VALUES // spans[0].size)
         for start in range(0, count, chunk):
-            own = spans[start : start + chunk]
-            looks = self._inspector.look(*map(np.ascontiguousarray, np.split(own, 2, 1) if self.mounting else [own]))
-            for index in range(len(looks.judged)):
+            looks = self._inspector.judge(self.measure(spans[start : start + chunk], self._looked))
+            facts = looks.judged.any(1), looks.whole, looks.strangeness, looks.faults.any((0, 2)), looks.mild.any(1)
+            for index, (judged, whole, *found) in enumerate(zip(*(each.tolist() for each in facts))):
                 self._looked += rules.block_steps
-                if looks.judged[index].any():
-                    self._concluded = self._conclude(looks, index)
-                self._unjudged_looks = 0 if looks.whole[index] else self._unjudged_looks + 1
+                if judged:
+                    self._concluded = self._conclude(looks, index, *found)
+                self._unjudged_looks = 0 if whole else self._unjudged_looks + 1
                 verdict = self._concluded
-                if not self._vouches(not math.isnan(looks.strangeness[index])):
+                if not self._vouches(not math.isnan(found[0])):
                     verdict = verdict._replace(judged=False)
                 self._coming.append((self._looked + self.constants.delay_steps, verdict))
         self._samples = samples[:, count * rules.block_samples :]
 
+    def measure(self, spans: NDArray[np.float32], step: int) -> Measured:
+        """Measure the spans of the looks after this step. A subclass may remember them, for the next model."""
+        return self._inspector.measure(*map(np.ascontiguousarray, np.split(spans, 2, 1) if self.mounting else [spans]))
+
     def _vouches(self, scored: bool) -> bool:
         return scored if self._profiled else self._unjudged_looks < self._rules.blocks
 
-    def _conclude(self, looks: Looks, index: int) -> Verdict:
-        constants, faults = self.constants, looks.faults[:, index]
-        if not math.isnan(strangeness := float(looks.strangeness[index])):
+    def _conclude(self, looks: Looks, index: int, strangeness: float, faulty: bool, mild: bool) -> Verdict:
+        constants = self.constants
+        if not math.isnan(strangeness):
             self._evidence = min(max(self._evidence + (strangeness - 1) * constants.gain, 0), constants.most_evidence)
             self._mean += (min(strangeness, 1) - self._mean) * constants.smoothing
             if strangeness > 1:
                 suspects = np.flatnonzero(looks.blame[index] > 0)
                 self._blamed = int(suspects[0]) if len(suspects) == 1 else -1
-        if self._recovery or faults.any():
+        if self._recovery or faulty:
+            faults = looks.faults[:, index]
             self._looks_left = np.where(faults, constants.fault_looks, np.maximum(self._looks_left - 1, 0))
             if self._looks_left.any():
                 self._recovery = constants.recovery_looks + 1
                 return self._gross()
             self._recovery -= 1
-        found: tuple[str, ...] = (reasons.STUCK,) if looks.mild[index].any() else ()
+        found: tuple[str, ...] = (reasons.STUCK,) if mild else ()
         if self._recovery:
             found += (reasons.RECOVERING,)
         if self._evidence < constants.doubt_at:

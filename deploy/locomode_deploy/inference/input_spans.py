@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,17 +76,17 @@ class SpanRules:
         """Return the indices of the channels of these kinds, such as `acc`."""
         return [column for column, kind in enumerate(self.kinds) if kind in kinds]
 
-    @property
+    @cached_property
     def levels(self) -> list[int]:
         """The indices of the channels whose mean is a feature. Angles and compasses have no fixed zero."""
         return self.columns("acc", "gyro")
 
-    @property
+    @cached_property
     def swings(self) -> list[int]:
         """The indices of the channels whose spread and roughness are features."""
         return self.columns("acc", "gyro", "angle")
 
-    @property
+    @cached_property
     def resting_sd(self) -> list[float]:
         """The greatest SD of each channel at rest. Beside an accelerometer, the others' limits are looser."""
         limits = _RESTING_SD_BESIDE_ACC if "acc" in self.kinds else _RESTING_SD
@@ -134,29 +136,42 @@ class Physics:
         return found
 
 
-def span_features(
-    spans: NDArray[np.float32], rules: SpanRules, typical: NDArray[np.float32], pairs: Sequence[NDArray[np.intp]]
-) -> NDArray[np.float32]:
-    """Return [spans, features]: means, log SDs, log roughnesses, and each pair's correlation and lead.
+class Moments(NamedTuple):
+    """The means of some spans, and the covariances of their values and steps. They are the same for every model."""
 
-    Roughness is the SD of the steps between samples over that of the values. A pair's lead is the correlation of
-    each one's values with the other's steps, which tells which of two swings comes first. At rest only the
-    posture counts: the rest would describe the sensors' noise, so it is given as for none.
-    """
-    count, (first, second), swings = spans.shape[1], pairs, rules.swings
-    mean = spans.mean(2)
+    mean: NDArray[np.float32]  # [spans, channels]
+    covariance: NDArray[np.float32]  # [spans, 2 * channels, 2 * channels]: the values, then the steps between them
+
+
+def moments_of(spans: NDArray[np.float32], rules: SpanRules) -> Moments:
+    """Return the spans' moments. At rest a covariance would describe the sensors' noise, so it is given as 0."""
+    count, mean = spans.shape[1], spans.mean(2)
     both = np.empty((len(spans), 2 * count, spans.shape[2]), np.float32)
     np.subtract(spans, mean[:, :, None], out=both[:, :count])
     np.subtract(spans[:, :, 1:], spans[:, :, :-1], out=both[:, count:, 1:])
     both[:, count:, :: rules.block_samples] = 0  # so that the C can keep each block apart
-    moments = both @ both.transpose(0, 2, 1) / np.float32(spans.shape[2])
-    moments[(moments.diagonal(0, 1, 2)[:, :count] <= np.square(rules.resting_sd)).all(1)] = 0
-    sd = np.sqrt(moments.diagonal(0, 1, 2) + np.square(np.float32(rules.noise_floor) * typical.ravel()))
-    logs = np.log(sd)
+    covariance = both @ both.transpose(0, 2, 1) / np.float32(spans.shape[2])
+    covariance[(covariance.diagonal(0, 1, 2)[:, :count] <= np.square(rules.resting_sd)).all(1)] = 0
+    return Moments(mean, covariance)
+
+
+def span_features(
+    moments: Moments, rules: SpanRules, typical: NDArray[np.float32], pairs: Sequence[NDArray[np.intp]]
+) -> NDArray[np.float32]:
+    """Return [spans, features]: means, log SDs, log roughnesses, and each pair's correlation and lead.
+
+    Roughness is the SD of the steps between samples over that of the values. A pair's lead is the correlation of
+    each one's values with the other's steps, which tells which of two swings comes first.
+    """
+    (mean, covariance), (first, second), swings = moments, pairs, rules.swings
+    count = mean.shape[1]
+    sd = np.sqrt(covariance.diagonal(0, 1, 2) + np.square(np.float32(rules.noise_floor) * typical.ravel()))
+    logs, flat = np.log(sd), covariance.reshape(len(mean), -1)
 
     def correlation(a: NDArray[np.intp], b: NDArray[np.intp]) -> NDArray[np.float32]:
-        return moments[:, a, b] / (sd[:, a] * sd[:, b])
+        return flat.take(2 * count * a + b, 1) / (sd.take(a, 1) * sd.take(b, 1))
 
     leads = correlation(first, count + second) - correlation(second, count + first)
-    roughness = (logs[:, count:] - logs[:, :count])[:, swings]
-    return np.concatenate([mean[:, rules.levels], logs[:, swings], roughness, correlation(first, second), leads], 1)
+    roughness = (logs[:, count:] - logs[:, :count]).take(swings, 1)
+    parts = mean.take(rules.levels, 1), logs.take(swings, 1), roughness, correlation(first, second), leads
+    return np.concatenate(parts, 1)

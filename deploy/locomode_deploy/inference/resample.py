@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Tuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +13,9 @@ CLOCK_RESTART_S = 0.5  # time going back further than this is a new clock, not a
 _ROUNDING_US = 2
 
 
-class GridPoint(NamedTuple):
-    """One point of the even grid, and the sample that it came from."""
-
-    row: int  # the pushed sample that completed this point, and so the newest one it uses
-    position: int  # counted from the last restart
-    gap_us: int  # the length of the step between samples in which it lies
+# A point of the even grid: the pushed sample that completed it, its position since the last restart, and the length in
+# µs of the step between samples in which it lies. It is a plain tuple, as a named one is slow to make.
+GridPoint = Tuple[int, int, int]
 
 
 class Resampler:
@@ -65,7 +62,7 @@ class Resampler:
                 origin, now_us, step_us, position = time, 0, 0, 0
             self._dropped_us = None
             while (lead_us := now_us - position * period_us) >= -_ROUNDING_US:
-                points.append(GridPoint(row, position, step_us))
+                points.append((row, position, step_us))
                 exact = lead_us <= _ROUNDING_US
                 before.append(row + 1 if exact else last)
                 after.append(row + 1)

@@ -1,9 +1,9 @@
-"""The three ways of running a network's training steps, and the one place that chooses among them."""
+"""The four ways of running a network's training steps, and the one place that chooses among them."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from locomode.training.backends import batched, fused
+from locomode.training.backends import batched, fused, plain
 from locomode.training.plan import Plan
 from locomode.training.setup import Setup
 
@@ -22,6 +22,7 @@ def _train_under_lightning(plans: Sequence[Plan], setup: Setup) -> None:
 
 
 LIGHTNING = Backend("lightning", _train_under_lightning)
+PLAIN = Backend("plain", plain.train)
 FUSED = Backend("fused", fused.train)
 BATCHED = Backend("batched", batched.train)
 
@@ -29,15 +30,17 @@ BATCHED = Backend("batched", batched.train)
 def choose_backend(network: object, plain_adam: bool, setup: Setup) -> Backend:
     """Return the fastest backend that can do all that a training asks for.
 
-    Lightning can do everything. The other two only run plain Adam on the modes of unchanged windows, and keep no
-    learning curve.
+    Lightning can do everything. The plain loop lacks its settings, validation and other devices. The other two only
+    run plain Adam on the modes of unchanged windows, and keep no learning curve.
 
     Args:
         network: The network's class.
         plain_adam: Whether the learner trains in that way.
         setup: The settings around the learner.
     """
-    extras = setup.augment.active, setup.estimates, setup.validation_share, setup.record, not setup.trainer.default
-    if not plain_adam or any(extras):
+    if setup.validation_share or not setup.trainer.default:
         return LIGHTNING
-    return FUSED if setup.trainer.device_type() == "cpu" and fused.can_fuse(network) else BATCHED
+    on_processor = setup.trainer.device_type() == "cpu"
+    if not plain_adam or setup.augment.active or setup.estimates or setup.record:
+        return PLAIN if on_processor else LIGHTNING
+    return FUSED if on_processor and fused.can_fuse(network) else BATCHED

@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import math
 import os
 import warnings
 from collections.abc import Iterator, Sequence
@@ -14,13 +15,12 @@ from lightning.pytorch.callbacks import Callback, Checkpoint, LearningRateMonito
 from lightning.pytorch.plugins.environments import ClusterEnvironment, LightningEnvironment
 from lightning.pytorch.utilities import rank_zero_only
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
-from tqdm import tqdm
 
 from locomode.support.config import cannot_build
 from locomode.training.loader import scoring_loader
 from locomode.training.module import ClassifierModule
 from locomode.training.plan import Plan
-from locomode.training.record import FitRecord
+from locomode.training.record import FitRecord, Progress
 from locomode.training.setup import Setup
 from locomode_deploy.errors import LocomodeError
 
@@ -28,17 +28,15 @@ from locomode_deploy.errors import LocomodeError
 class _Progress(Callback):
     """Shows one bar for the whole fit, on standard error."""
 
-    def __init__(self, title: str) -> None:
-        self._title = title
+    def __init__(self, final: bool) -> None:
+        self._final = final
 
     def on_train_start(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
         steps = trainer.estimated_stepping_batches
-        self._bar = tqdm(total=steps if steps > 0 else None, desc=self._title, unit="step", mininterval=0.5)
+        self._bar = Progress(int(steps) if 0 < steps < math.inf else None, self._final)
 
     def on_train_batch_end(self, trainer: lightning.Trainer, _: Any, outputs: Any, *__: Any) -> None:
-        if trainer.global_step % 50 == 1:
-            self._bar.set_postfix(loss=f"{float(outputs['loss']):.3f}", refresh=False)
-        self._bar.update()
+        self._bar.after_step(outputs["loss"])
 
     def teardown(self, *_: Any, **__: Any) -> None:
         if hasattr(self, "_bar"):
@@ -135,7 +133,7 @@ def _arguments(plan: Plan, validated: bool, setup: Setup) -> dict[str, Any]:
         own |= {"logger": False, "enable_checkpointing": False}
     checkpoints = any(isinstance(each, Checkpoint) for each in callbacks)
     if record:
-        callbacks.append(_Progress("training" if plan.final else "pilot training"))
+        callbacks.append(_Progress(plan.final))
     if record and plan.final:
         callbacks.append(_Recording(record, plan.loader.check_every))
     if not any(isinstance(each, ClusterEnvironment) for each in plugins):
