@@ -13,8 +13,8 @@ model:
     memory_s: 2.8 # bounded, unlike a recurrent network's, so that it cannot learn the order of a circuit
     dropout: 0.1
   steps: 950
-  pilot_length: 0.2 # with decision.filter and no estimates: times the steps, first without the validation data, ...
-  after_pilot: 1.3 # ... and then on everything
+  pilot_steps: 190 # with decision.filter and no estimates: at most so many first, without the validation data, ...
+  after_pilot: 1.3 # ... and then this many times the steps on everything
   longer_with_estimates: 2.0 # times the steps of a training that learns them
   batch_size: 16
   sequence_s: 5.0

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from locomode.ood.examples import FEWEST_SPANS, Examples
+from locomode.ood.examples import FEWEST_SPANS, SpanExamples
 from locomode.ood.miswiring import Spans
 from locomode.ood.sample import FOLDS, SpanSample
 from locomode.ood.scorers import (
@@ -55,7 +55,7 @@ def fit_detector(
         passes = []
         if gaits.active:  # each pass draws other faults, and the recorded gait must stay half of the data
             passes += [sample.chunks(), sample.in_other_gaits(gaits), sample.in_other_gaits(gaits)]
-        examples = Examples.of(sample, passes, typical, pairs, random)
+        examples = SpanExamples.of(sample, passes, typical, pairs, random)
         waived = examples.physical.mean(0) > _WAIVED_SHARE
         good = examples.passing(waived)
         centre, scale = examples.sound[good].mean(0), 1 / (examples.sound[good].std(0) + 0.02)
@@ -91,7 +91,7 @@ def extend_detector(
             return profile
         own_paces = GaitRange(speed=min(gaits.speed, _OWN_SPEED))
         passes = [sample.in_other_gaits(own_paces) for _ in range(_OWN_COPIES)]
-        examples = Examples.of(sample, passes, profile.typical, pairs, random)
+        examples = SpanExamples.of(sample, passes, profile.typical, pairs, random)
         good = examples.passing(profile.waived > 0)
         added = _fit_scorers(examples, good, profile.centre, profile.scale, rules, FOR_ONE_GAIT, random)
     profile = _with_room_for(profile, examples.mean[good], examples.sd[good], rules)
@@ -109,7 +109,7 @@ def _with_room_for(profile: InputProfile, mean: Rows, sd: Rows, rules: SpanRules
 
 
 def _fit_scorers(
-    examples: Examples,
+    examples: SpanExamples,
     good: Mask,
     centre: Rows,
     scale: Rows,

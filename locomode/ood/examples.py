@@ -21,7 +21,7 @@ _STRANGER = 2.5  # with too few wearers to hold any out, held-out trials are var
 _Measured = tuple[NDArray[np.intp], Sequence[NDArray[Any]], Sequence[Moments], Rows]
 
 
-class Examples(NamedTuple):
+class SpanExamples(NamedTuple):
     """What the scorers learn from, with a row for each span in each gait."""
 
     mean: Rows  # of each channel's recent part
@@ -43,7 +43,7 @@ class Examples(NamedTuple):
         typical: Rows,
         pairs: NDArray[np.intp],
         random: np.random.Generator,
-    ) -> "Examples":
+    ) -> "SpanExamples":
         """Measure a sample's spans as they were recorded, and then those of each `further` pass over it."""
         rules, (folds, by_wearer) = sample.rules, sample.folds()
 
@@ -71,7 +71,7 @@ class Examples(NamedTuple):
 
 
 def _measured(chunk: Chunk, miswiring: Miswiring, rules: SpanRules, by_wearer: bool) -> _Measured:
-    """Return a chunk's ends, the first four fields of `Examples`, the moments of the next three, and `touched`."""
+    """Return a chunk's ends, the first four fields of `SpanExamples`, the moments of the next three, and `touched`."""
     varied = miswiring.varied(miswiring.stilled(chunk.spans))
     faulty, touched = miswiring.faulty(varied, chunk.shifted)
     tested = chunk.spans if by_wearer else miswiring.varied(chunk.spans, _STRANGER)

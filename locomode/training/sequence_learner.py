@@ -44,7 +44,7 @@ class SequenceLearner(NetworkLearner):
     adapt_share: float
     adapt_lead_s: float = 0.0
     optimiser: str = "adamw"
-    pilot_length: float = 1.0
+    pilot_steps: int | None = None
     after_pilot: float = 1.0
     longer_with_estimates: float = 1.0
     made_changes: float = 0.0
@@ -60,8 +60,9 @@ class SequenceLearner(NetworkLearner):
             raise LocomodeError(f"model.optimiser must be adamw or muon, not {self.optimiser!r}")
         for name in ("longer_with_estimates", "harder_when_rebuilding"):
             require_between(f"model.{name}", getattr(self, name), 1, 100)
-        for name in ("pilot_length", "after_pilot"):
-            require_between(f"model.{name}", getattr(self, name), 0.01, 10)
+        if self.pilot_steps is not None:
+            require_between("model.pilot_steps", self.pilot_steps, 1, 10_000_000, int)
+        require_between("model.after_pilot", self.after_pilot, 0.01, 10)
         require_between("model.sequence_s", self.sequence_s, 0.1, 600)
         require_between("model.made_changes", self.made_changes, 0, 0.95)
 
@@ -92,8 +93,9 @@ class SequenceLearner(NetworkLearner):
 
     def _stage_steps(self, setup: Setup) -> tuple[int, int]:
         """Return the `steps` of a pilot and of the training that goes on from it. Estimates need both in full."""
-        first, second = (1.0, 1.0) if setup.estimates else (self.pilot_length, self.after_pilot)
-        return max(1, round(first * self.steps)), max(1, round(second * self.steps))
+        if setup.estimates:
+            return self.steps, self.steps
+        return min(self.pilot_steps or self.steps, self.steps), max(1, round(self.after_pilot * self.steps))
 
     def _length(self, setup: Setup) -> int:
         return round(self.steps * self.longer_with_estimates) if setup.estimates else self.steps

@@ -46,7 +46,8 @@ def decisions(model, root, trial="A/t0"):
 @pytest.mark.parametrize("model", BRIEF)
 def test_the_file_scores_as_reported_and_the_test_trials_have_no_part_in_it(imu_root, tmp_path, model):
     reported, right = train(imu_root, tmp_path / "run", model, "model.balance=1"), []
-    assert {path.name for path in (tmp_path / "run").glob("[!.]*")} == {"model.onnx", "metrics.json"}
+    files = {"model.onnx", "metrics.json", "report.html", "suspects.csv"}
+    assert {path.name for path in (tmp_path / "run").glob("[!.]*")} == files
     shutil.copytree(imu_root, tmp_path / "data")
     for name in reported["test_trials"]:
         frame = pd.read_csv(imu_root / f"{name}.csv")

@@ -172,7 +172,7 @@ def test_phase_is_derived_on_request(csv_root, tmp_path):
     ("settings", "message"),
     [
         ("estimates=[phase_l]", "no value of the estimate phase_l; derive it with phase_from=hip"),
-        ("estimates=[slope] model=forest", "estimates are for the networks"),
+        ("estimates=[slope] model=knn", "estimates are for the networks"),
         ("estimates=[mode]", "cannot name 'mode'"),
         ("estimates=[slope] phase_from=hip", "phase_from needs phases"),
         ("estimate_weight=2", "there are no estimates"),

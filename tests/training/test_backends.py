@@ -25,7 +25,8 @@ from locomode.windows.window_set import WindowSet
 
 def prepare(csv_root, *overrides):
     recordings = [read_recording(path) for path in sorted((csv_root / "SIM01").iterdir())]
-    config = compose("train", ["data=simulated", "out=unused", "model.epochs=2", *overrides])
+    brief = "model.steps=30" if "model=tcn" in overrides else "model.epochs=2"
+    config = compose("train", ["data=simulated", "out=unused", brief, *overrides])
     recipe = Recipe(training_settings(config), recordings[0].channels)
     windows = WindowSet(recordings, recipe.window_spec(recordings))
     # Of different sizes, so that the rounds end at different steps.
@@ -62,9 +63,9 @@ def test_a_fused_or_stacked_round_follows_the_same_round_trained_alone_under_lig
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("settings", [["model=tcn", "model.steps=30"], ["model.epochs=2", "augment=real_world"]])
-def test_the_plain_loop_takes_lightnings_steps(csv_root, settings):
-    recipe, windows, rounds = prepare(csv_root, *settings, "precision=fp32")
+@pytest.mark.parametrize("setting", ["model=tcn", "augment=real_world"])
+def test_the_plain_loop_takes_lightnings_steps(csv_root, setting):
+    recipe, windows, rounds = prepare(csv_root, setting, "precision=fp32")
     plans = [recipe.learner.plan(windows, rounds[0], recipe.setup) for _ in range(2)]
     initial = weights(plans[0].classifier)
     assert recipe.learner.backend(recipe.setup) is PLAIN

@@ -30,17 +30,17 @@ BATCHED = Backend("batched", batched.train)
 def choose_backend(network: object, plain_adam: bool, setup: Setup) -> Backend:
     """Return the fastest backend that can do all that a training asks for.
 
-    Lightning can do everything. The plain loop lacks its settings, validation and other devices. The other two only
-    run plain Adam on the modes of unchanged windows, and keep no learning curve.
+    Lightning can do everything. The others learn modes alone, without its settings or validation. The last two only
+    run plain Adam on unchanged windows, and keep no learning curve.
 
     Args:
         network: The network's class.
         plain_adam: Whether the learner trains in that way.
         setup: The settings around the learner.
     """
-    if setup.validation_share or not setup.trainer.default:
+    if setup.estimates or setup.validation_share or not setup.trainer.default:
         return LIGHTNING
     on_processor = setup.trainer.device_type() == "cpu"
-    if not plain_adam or setup.augment.active or setup.estimates or setup.record:
+    if not plain_adam or setup.augment.active or setup.record:
         return PLAIN if on_processor else LIGHTNING
     return FUSED if on_processor and fused.can_fuse(network) else BATCHED
