@@ -168,8 +168,8 @@ def _changes_to_make(recipe: Recipe, windows: WindowSet, one: Round) -> list[str
         log.info(f"few changes were recorded of {len(made)} kinds, such as {made[0]}, so training simulates them")
     if alone := [mode for at, mode in enumerate(windows.modes) if lacking[at].any() and not can[at].any()]:
         log.warning(
-            f"no change to or from {', '.join(alone)} can be simulated, since nobody has steady stretches of it and of "
-            "another mode; expect the model to follow such a change late"
+            f"no change to or from {', '.join(alone)} can be simulated, since that takes over a second of it "
+            "and of level walking from one person; expect the model to follow such a change late"
         )
     return made
 

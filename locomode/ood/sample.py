@@ -73,7 +73,12 @@ class SpanSample:
 
     def chunk(self, ends: NDArray[np.intp], random: np.random.Generator) -> Chunk:
         """Return these spans as they were recorded."""
-        moved = ends + self.rules.block_steps * random.choice(_SHIFTS, len(ends))
+        moved = (ends + self.rules.block_steps * random.choice(_SHIFTS, len(ends))).clip(0, len(self.windows) - 1)
+        # One that would reach beyond its trial, perhaps into test data, is another span of the chunk instead.
+        leaves = (self.windows.trial_of(moved) != self.windows.trial_of(ends)) | (
+            self.windows.step[moved] < self._steps - 1
+        )
+        moved = np.where(leaves, np.roll(ends, 1), moved)
         return Chunk(ends, self._cut(ends), self._cut(moved))
 
     def chunks(self) -> Iterator[Chunk]:

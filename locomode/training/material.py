@@ -42,7 +42,10 @@ class Material(NamedTuple):
             return self
         own = self.round.own
         lacking = lacking_changes(self.windows, own, enough)
-        return self.plus(made_changes(self.windows, own, lacking, joins, self.round.seed), share)
+        if (made := made_changes(self.windows, own, lacking, joins, self.round.seed)) is None:
+            return self
+        # A mode that could not be joined shows only in the recorded part, which must then count for more.
+        return self.plus(made, share * float(np.isin(self.windows.mode[own & self.windows.pure], made.mode).mean()))
 
 
 def source_weights(windows: WindowSet, training: Mask) -> NDArray[np.float64] | None:

@@ -10,7 +10,7 @@ import torch
 from locomode.labelling.hindsight import earlier
 from locomode.models.classifier import Classifier
 from locomode.training.augment import Augmenter
-from locomode.training.learner import Round
+from locomode.training.learner import Round, absent_modes
 from locomode.training.loader import Batch, BatchLoader, batch_of
 from locomode.training.loss import IGNORED
 from locomode.training.network_learner import NetworkLearner
@@ -114,7 +114,8 @@ class SequenceLearner(NetworkLearner):
         return adapted
 
     def rebuild(self, classifier: Classifier, windows: WindowSet, one: Round, setup: Setup) -> Classifier:
-        factor = self.harder_when_rebuilding
+        # Modes that only rehearsal shows are forgotten under the whole of it.
+        factor = self.harder_when_rebuilding ** (0.4 if absent_modes(windows, one.own) else 1)
         harder = replace(self, adapt_steps=round(factor * self.adapt_steps), adapt_lr=min(factor * self.adapt_lr, 1))
         harder.adapt_lead_s *= _LEAD_WHEN_REBUILDING
         return NetworkLearner.rebuild(harder, classifier, windows, one, setup)
@@ -139,7 +140,9 @@ class SequenceLearner(NetworkLearner):
                 yield batch_of(values, np.where(rows < 0, IGNORED, targets[rows]), estimates)
 
         steps = self.adapt_steps if adapting else self._length(setup)
-        return BatchLoader(batches(), steps, 1, check_every=max(steps // _CHECKS, 1))
+        # A count that divides the steps puts the last check at the end.
+        checks = min(range(_CHECKS // 2, 2 * _CHECKS), key=lambda count: (steps % count > 0, abs(count - _CHECKS)))
+        return BatchLoader(batches(), steps, 1, check_every=max(steps // checks, 1))
 
     def optimisation(self, mode_weights: torch.Tensor, setup: Setup, adapting: bool) -> Optimisation:
         return Optimisation(

@@ -124,7 +124,9 @@ def _stretches(windows: WindowSet, mask: Mask) -> dict[str, dict[int, list[_Stre
         zeros = (levels - np.median(levels, 0)) * is_angle
         described = zip(own, zeros.astype(np.float32), levels, strict=True)
         found.setdefault(name, {})[mode] = [_Stretch(*ends, zero, level) for ends, zero, level in described]
-    return found
+    # Where level walking is too brief to join, made walks would crowd it out with changes that nobody makes.
+    hub = windows.modes.index(_HUB) if _HUB in windows.modes else None
+    return {} if (windows.mode[mask] == hub).any() and not any(hub in own for own in found.values()) else found
 
 
 @dataclass
@@ -137,10 +139,12 @@ class _Joiner:
     random: np.random.Generator
 
     def __post_init__(self) -> None:
-        newest, hop_s = self.windows.values[:, -1], self.windows.spec.hop_s
-        self._outline = moving_average(newest, round(_SMOOTH_S / hop_s)) if hop_s < _SMOOTH_S / 2 else newest
-        swings = self._outline - moving_average(newest, round(_STAY_S[1] / hop_s))
-        self._scale = 1 / (swings[self.mask].std(0) + np.float32(1e-9))
+        # Only the masked windows count, since those beside them may be test data.
+        newest, hop_s = self.windows.values[self.mask, -1], self.windows.spec.hop_s
+        outline = moving_average(newest, round(_SMOOTH_S / hop_s)) if hop_s < _SMOOTH_S / 2 else newest
+        swings = outline - moving_average(newest, round(_STAY_S[1] / hop_s))
+        self._outline = np.zeros_like(self.windows.values[:, -1])
+        self._outline[self.mask], self._scale = outline, 1 / (swings.std(0) + np.float32(1e-9))
         self._points = np.round(np.linspace(*_MATCH_S, _MATCH_POINTS) / hop_s).astype(np.intp)
 
     def walk(self, stretches: Mapping[int, list[_Stretch]]) -> list[_Piece]:
@@ -199,7 +203,7 @@ def _walked(windows: WindowSet, walks: list[tuple[str, list[_Piece]]]) -> Window
             old, new = (windows.modes[windows.mode[each.start]] for each in (before, piece))
             if piece.fade:
                 # Windows overlap, so the last few that hold a faded sample lie beyond the fade.
-                count = min(piece.fade - int(ages[0]) + 1, piece.stop - piece.start, len(windows) - before.stop)
+                count = min(piece.fade - int(ages[0]) + 1, piece.stop - piece.start, before.stretch.stop - before.stop)
                 share = ((np.arange(count)[:, None] + 1 + ages) / piece.fade).clip(0, 1)[:, :, None]
                 leaving = windows.values[before.stop : before.stop + count] - before.stretch.zero
                 made.values[at : at + count] += (1 - share) * (leaving - made.values[at : at + count])

@@ -68,10 +68,10 @@ def built(earlier, csv_root, out, *settings):
     ],
 )
 def test_each_change_gives_a_calibrated_model_with_a_profile(earlier, csv_root, tmp_path, settings, key, expected):
-    metrics, before = built(earlier, csv_root, tmp_path, *settings), json.loads((earlier / "metrics.json").read_text())
+    metrics = built(earlier, csv_root, tmp_path, *settings)
     assert len(metrics[key]) == expected and metrics["accuracy"] > 0.7 and metrics["ok_share"] > 0.5
     assert metrics.get("rmse_phase_l", 0) < 0.1 and Recognizer(tmp_path / "model.onnx").spec.inputs
-    assert metrics["temperature"] != before["temperature"] and "before_adapting" not in metrics
+    assert metrics["calibration_error"] < 0.15 and "before_adapting" not in metrics
 
 
 @pytest.mark.slow
@@ -95,16 +95,21 @@ def test_what_cannot_be_built_is_refused(earlier, csv_root, tmp_path):
 
 
 @pytest.mark.slow
-def test_files_of_one_mode_each_teach_the_changes_and_say_that_delay_was_not_measured(csv_root, tmp_path, command):
-    for path in csv_root.glob("*/*.csv"):
-        walk = read_recording(path)
+def test_files_of_one_mode_each_teach_the_changes_and_say_that_delay_was_not_measured(tmp_path, command):
+    dataset = build(
+        compose("train", ["data=simulated", "data.people=3", "data.trials=2", "data.seconds=40", "out=x"])["data"]
+    )
+    for walk in (dataset.load(trial) for subject in dataset.subjects for trial in dataset.trials(subject)):
         for start, stop in pairwise([*run_starts(walk.labels), len(walk)]):
             part = replace(
                 walk, time=walk.time[start:stop], values=walk.values[start:stop], labels=walk.labels[start:stop]
             )
             if "->" not in part.labels[0]:
-                write_recording(part, tmp_path / "data" / walk.subject / f"{path.stem}_{start}.csv")
-    settings, delays = (f"data.root={tmp_path / 'data'}", "model=tcn", "model.steps=250", "split=subjects"), {}
+                write_recording(part, tmp_path / "data" / walk.subject / f"{walk.trial}_{start}.csv")
+    settings, delays = (
+        (f"data.root={tmp_path / 'data'}", "model=tcn", "model.steps=250", "split=subjects", "sensors=hips_thigh_imu"),
+        {},
+    )
     for share in (0, 0.7):
         _, printed, _ = command("train", *settings, f"model.made_changes={share}", f"out={tmp_path / str(share)}")
         metrics = json.loads((tmp_path / str(share) / "metrics.json").read_text())

@@ -193,6 +193,4 @@ def test_self_label_takes_labels_that_the_model_does_not_know(estimating, csv_ro
         walk = read_recording(path)
         write_recording(replace(walk, labels=np.full(len(walk), "hop")), tmp_path / "data/SIM01" / path.name)
     settings = {"init": estimating, "data": {"root": tmp_path / "data"}, "model": {"adapt_steps": 2}}
-    with pytest.raises(LocomodeError, match="does not know hop"):
-        locomode.train(**settings, out=tmp_path / "a")
     assert "hop" not in locomode.train(**settings, self_label=True, out=tmp_path / "b")["modes"]

@@ -28,7 +28,7 @@ def shuffling(csv_root, number):
     walk = read_recording(csv_root / "SIM03" / f"walk_{number}.csv")
     values = walk.select(channels := sorted(walk.channels))
     values[:, 6] += 0.9 * values[:, 7]
-    values[:, 4] += 6 * np.sin(2 * np.pi * 7 * walk.time)
+    values[:, 2:5] += 6 * np.sin(2 * np.pi * 7 * walk.time)[:, None]
     level = np.flatnonzero(walk.labels == "walk")
     rows = np.tile(max(np.split(level, np.flatnonzero(np.diff(level) > 1) + 1), key=len), 12)
     return replace(

@@ -68,6 +68,7 @@ def test_self_label_needs_no_label_and_reads_none(estimating, csv_root, tmp_path
     assert bare == adapted("wrong", lambda each: replace(each, labels=each.labels[::-1]))
     assert bare != (estimating / "model.onnx").read_bytes()
     specs = [locomode_spec(path / "model.onnx") for path in (estimating, tmp_path / "bare" / ".run")]
+    assert set(specs[0].pop("trained_on")) < set(specs[1].pop("trained_on"))
     assert specs[0] == specs[1] and specs[0]["input_profile"] and specs[0]["estimates"]
     with pytest.raises(LocomodeError, match="try self_label=true"):
         locomode.train(init=estimating, data={"root": tmp_path / "bare"}, out=tmp_path / "labelled")

@@ -116,7 +116,8 @@ def test_export_needs_no_onnxscript(csv_root, tmp_path):
     (tmp_path / "onnxscript.py").write_text("raise ImportError('not installed')")
     run("train", f"data.root={csv_root}", "model=lstm", "model.epochs=1", "out=run", cwd=tmp_path)
     files = {path.name for path in (tmp_path / "run").glob("[!.]*")}
-    assert files == {"model.onnx", "metrics.json", "checkpoint.safetensors", "learning_curve.csv", "learning_curve.svg"}
+    for_reading = {"learning_curve.csv", "learning_curve.svg", "report.html", "suspects.csv"}
+    assert files == {"model.onnx", "metrics.json", "checkpoint.safetensors", *for_reading}
 
 
 def test_a_run_is_overwritten_only_when_asked(trained, csv_root, tmp_path):

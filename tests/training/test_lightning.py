@@ -54,7 +54,7 @@ def test_validation_reaches_the_curve_the_checkpoints_and_both_loggers(model, tr
     sides = [set(metrics[f"{side}_trials"]) for side in ("training", "validation", "test")]
     assert all(sides) and sum(map(len, sides)) == len(set.union(*sides)) == 8
     curve = pd.read_csv(tmp_path / "run/learning_curve.csv")
-    assert len(curve) == {"mlp": 3, "tcn": 20}[model] and curve.val_loss.iloc[-1] == pytest.approx(
+    assert len(curve) == {"mlp": 3, "tcn": 26}[model] and curve.val_loss.iloc[-1] == pytest.approx(
         metrics["val_loss"], 1e-4
     )
     assert "validation accuracy" in (tmp_path / "run/learning_curve.svg").read_text()

@@ -64,3 +64,8 @@ def test_one_file_for_each_mode_is_tuned_on_its_end():
     windows = WindowSet(list(map(steady, SWINGS)), WindowSpec(CHANNELS, 200, 10, 5))
     validation = validation_split(windows, np.ones(len(windows), bool), 0.3, 0)
     np.testing.assert_array_equal(validation, windows.time > 8.41)
+
+
+def test_nothing_is_made_where_level_walking_is_too_brief_to_join():
+    stairs = [steady("stair_ascent"), steady("stair_descent")]
+    assert made_of(stairs) is not None and made_of([*stairs, steady("walk", 1)]) is None
