@@ -25,7 +25,7 @@ def windows(path: Path) -> tuple[torch.Tensor, torch.Tensor]:
     columns = {name: np.interp(grid, time, table[name]) for name in table}
     velocities = [np.gradient(values) * RATE_HZ for name, values in columns.items() if name.endswith("_angle")]
     x = sliding_window_view(np.array([*columns.values(), *velocities], np.float32).T, SAMPLES, 0)[::HOP]
-    y = codes[np.searchsorted(time, grid[SAMPLES - 1 :: HOP])]
+    y = codes[np.searchsorted(time, grid[SAMPLES - 1 :: HOP]).clip(max=len(time) - 1)]
     return torch.from_numpy(x.copy()).mT, torch.from_numpy(y)
 
 
