@@ -1,20 +1,25 @@
 """A reference controller: it turns decisions into a weight for each mode's assistance, and all zeros for the fallback.
 
-    locomode-run model.onnx --output udp://127.0.0.1:5006
-    python examples/controller.py 5006
+    locomode-run model.onnx --output udp://127.0.0.1:5010
+    python examples/controller.py 5010
 
 `controller.h` is the same in C. Copy either, and put your motors where `main` prints. Neither has driven a device.
 `assistance.py` turns the weights and the gait phase into torque.
+
+`host_time` means something only on the loop's own computer and, on macOS, from Python 3.10 on. Anywhere else, this
+controller stays in the fallback.
 """
 
 from __future__ import annotations
 
 import json
 import math
-import select
 import socket
 import sys
 import time
+from collections.abc import Iterator
+
+AHEAD_S = 0.05  # a sample cannot be from the future, beyond the rounding of two clocks
 
 
 class Controller:
@@ -49,6 +54,8 @@ class Controller:
 
     def weights(self, now: float) -> dict[str, float]:
         """Each mode's share of the assistance; together at most 1. Call it in every cycle of the motors."""
+        if self._sampled > now + AHEAD_S:  # it is on another clock, as from another computer, and so of unknown age
+            self._sampled = self._confirmed = -math.inf
         if not now - self._sampled <= self._watchdog_s or not now - self._confirmed <= self._doubt_s:
             self._mode = None  # and only a new `ok` brings one back
         elapsed, self._updated = min(max(now - self._updated, 0), self._fade_s), now
@@ -62,14 +69,28 @@ class Controller:
         return dict(self._weights)
 
 
+def lines_at(decisions: socket.socket) -> Iterator[dict]:
+    """Yield the decisions that are waiting at a socket. Any other datagram is passed over, and a flood is cut short."""
+    for _ in range(100):
+        try:
+            line = json.loads(decisions.recv(65536))
+            fresh = line["status"] in ("ok", "degraded") and isinstance(line["mode"], str)
+            if (fresh or line["status"] == "stale") and math.isfinite(line["host_time"]):
+                yield line
+        except BlockingIOError:
+            return
+        except (OSError, ValueError, TypeError, KeyError, OverflowError, RecursionError):
+            continue
+
+
 def main(port: int) -> None:
     controller = Controller()
     with socket.socket(type=socket.SOCK_DGRAM) as decisions:
         decisions.bind(("127.0.0.1", port))
+        decisions.setblocking(False)
         print(f"listening on udp://127.0.0.1:{decisions.getsockname()[1]}", flush=True)
         while True:
-            while select.select([decisions], [], [], 0)[0]:
-                line = json.loads(decisions.recv(4096))
+            for line in lines_at(decisions):
                 controller.take(line["mode"], line["status"], line["host_time"], line.get("moving", True))
             weights = controller.weights(time.monotonic())
             print(" ".join(f"{mode} {weight:.2f}" for mode, weight in weights.items()) or "fallback", flush=True)

@@ -34,6 +34,14 @@ def choose(name: str, value: str, choices: Mapping[str, Any]) -> Any:
     return choices[value]
 
 
+def renames_in(text: str, example: str) -> dict[str, str]:
+    """Return the new name of each old one in a setting such as `A:hip_l,B:hip_r`."""
+    pairs = [pair.rpartition(":") for pair in text.split(",") if pair]
+    if not all(old and new for old, _, new in pairs):
+        raise LocomodeError(f"'{text}' is no list of OLD:NEW, as in {example}")
+    return {old: new for old, _, new in pairs}
+
+
 def _number(url: str, name: str, text: str) -> float:
     try:
         value = float(text)

@@ -7,14 +7,14 @@ from locomode_deploy.cli.arguments import Parser, add_filter_flags, filter_overr
 if TYPE_CHECKING:
     from locomode.jobs.int8_agreement import Int8Agreement
 
-SUMMARY = "write a model as C source for a microcontroller"
+SUMMARY = "write a model as C source for a microcontroller, or a log as MCAP"
 
 
 def main(arguments: list[str]) -> None:
-    parser = Parser(prog="locomode export", description="Write a model and its decision filter as C with no heap.")
-    parser.add_argument("model", type=Path, help="model.onnx from `locomode train`")
-    parser.add_argument("--to", choices=["c"], required=True, help="the language")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    parser = Parser(prog="locomode export", description="Write a model as C with no heap, or a log as MCAP.")
+    parser.add_argument("model", type=Path, help="model.onnx from `locomode train`; for mcap, a log of locomode-run")
+    parser.add_argument("--to", choices=["c", "mcap"], required=True, help="the format")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a folder; for mcap, a new file")
     parser.add_argument(
         "--name", default="locomode", metavar="PREFIX", help="begins the files' and the C's names (default: locomode)"
     )
@@ -30,6 +30,15 @@ def main(arguments: list[str]) -> None:
     _recording.add_data_config(parser)
     add_filter_flags(parser)
     flags = parser.parse_args(arguments)
+    if flags.to == "mcap":
+        from locomode.export.mcap import export_mcap
+
+        if any(
+            value != parser.get_default(key) for key, value in vars(flags).items() if key not in ("model", "to", "out")
+        ):
+            parser.error("--to mcap takes only --out")
+        print(f"wrote {export_mcap(flags.model, flags.out):,} messages to {flags.out}")
+        return
     if flags.recording and not flags.int8:
         parser.error("--recording measures what --int8 changes, so add that or leave it out")
     if flags.data_config and not flags.recording:

@@ -17,13 +17,18 @@ def main(arguments: list[str]) -> None:
     add_filter_flags(parser)
     flags = parser.parse_args(arguments)
 
-    from locomode.jobs.predict import require_not_a_recording, write_decisions
+    from locomode.jobs.predict import decisions_on_log, require_not_a_recording, write_decisions
     from locomode.labelling.decisions import predict
     from locomode_deploy import Recognizer
+    from locomode_deploy.logs.folder import is_log
 
     recognizer = Recognizer(flags.model, zero_slope_s=flags.zero_slope, **filter_overrides(flags))
     require_not_a_recording(flags.out)
-    decisions = predict(recognizer, _recording.read(flags))
+    if is_log(flags.recording) and not flags.data_config:  # it holds the arrivals, so the statuses can be the loop's
+        settings = {**filter_overrides(flags), "zero_slope_s": flags.zero_slope}
+        decisions = decisions_on_log(flags.model, flags.recording, settings)
+    else:
+        decisions = predict(recognizer, _recording.read(flags))
     if not flags.status and not any(each.mode for each in decisions):
         raise LocomodeError(f"no decision on {flags.recording} has a mode; add --status to write them with the reasons")
     write_decisions(flags.out, decisions, recognizer.spec, flags.status)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from locomode_deploy.cli.arguments import Parser, add_source_flags, positive
 from locomode_deploy.errors import import_extra
+from locomode_deploy.schemes import usage
 from locomode_deploy.urls import DEFAULT_SOURCE
 
 SUMMARY = "record and label trials from a page in the browser"
@@ -21,6 +22,10 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="trials go to DIR/SUBJECT/TRIAL.csv")
     add_source_flags(parser)
     parser.add_argument("--model", type=Path, metavar="FILE", help="show this model's decisions beside the label")
+    outputs = f"send that model's lines to {usage('locomode_deploy.outputs')}; repeatable"
+    parser.add_argument("--output", action="append", default=[], metavar="URL", help=outputs)
+    logs = "review a log of locomode-run, as trials of --subject; repeatable"
+    parser.add_argument("--from-log", type=Path, action="append", default=[], metavar="DIR", help=logs)
     parser.add_argument("--modes", default="", metavar="A,B", help="the label buttons (default: the six modes)")
     group = parser.add_argument_group("without a browser")
     group.add_argument("--start", action="store_true", help="record at once, until Ctrl-C or --duration")
@@ -45,6 +50,8 @@ def main(arguments: list[str]) -> int:
     flags = parser.parse_args(arguments)
     if flags.trial and not flags.start:
         parser.error("--trial names the trial that --start begins, so give both")
+    if flags.output and not flags.model:
+        parser.error("--output carries a model's decisions, so add --model")
 
     for module in ("fastapi", "psutil", "uvicorn"):
         import_extra(module, "recorder")
@@ -68,5 +75,7 @@ def main(arguments: list[str]) -> int:
         ntp_port=flags.ntp_port,
         trial_port=flags.trial_port,
         broadcast=flags.broadcast and str(flags.broadcast),
+        outputs=flags.output,
+        logs=flags.from_log,
     )
     return record(settings)

@@ -3,6 +3,7 @@
 import re
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,7 +41,7 @@ class CFiles(NamedTuple):
 
 
 def export_c(model: Path, out: Path, name: str = "locomode", int8: bool = False, **filter_settings: Any) -> CFiles:
-    """Write a model as `NAME_model.h` and `NAME_model.c` in the folder `out`. Other keywords are `Recognizer`'s."""
+    """Write a model as `NAME_model.h` and `NAME_model.c`, with a CMakeLists.txt. Other keywords are `Recognizer`'s."""
     require_name(name)
     recognizer = exportable(model, **filter_settings)
     if out.exists() and not out.is_dir():
@@ -57,6 +58,10 @@ def export_c(model: Path, out: Path, name: str = "locomode", int8: bool = False,
         require_writable(path, replaces=_MARK.encode())
     write_text(written.header, header)
     write_text(written.source, source)
+    cmake, text = out / "CMakeLists.txt", (_TEMPLATES / "CMakeLists.txt.j2").read_text(encoding="utf-8")
+    with suppress(LocomodeError):  # a project's own stays as it is
+        require_writable(cmake, replaces=text.partition(".")[0].encode())
+        write_text(cmake, text)
     return written
 
 

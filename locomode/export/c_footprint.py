@@ -19,7 +19,7 @@ _TYPES = {
     **dict.fromkeys(("bool", "char", "int8_t", "uint8_t"), "u1"),
 }
 # Bytes of code, as measured with arm-none-eabi-gcc 12 at -O2.
-_DECIDING, _GRAVITY, _PROFILE, _OPTIONAL_SENSORS, _ESTIMATES = 3500, 1000, 2500, 300, 200
+_DECIDING, _GRAVITY, _PROFILE, _OPTIONAL_SENSORS, _ESTIMATES = 4700, 1000, 2500, 300, 200
 _MOUNTING = 3000
 _KERNELS = {"dense": 600, "dense_int8": 700, "lstm_update": 400, "softmax": 150, "rational_tanh": 400}
 _LOOP, _OPERAND = 14, 10

@@ -1,7 +1,7 @@
 """`locomode predict`: a recording's decisions as a table."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from locomode_deploy import Decision, Recognizer
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.files import require_writable
 from locomode_deploy.inference.spec import ModelSpec
+from locomode_deploy.runtime.playback import playbacks
 
 _STATUS_COLUMNS = ("confidence", "status", "reasons", "moving")
 _OWN_HEADER = re.compile(rb"time,mode(,\"?p_[^\n]*)")
@@ -37,6 +38,12 @@ def write_decisions(path: Path, decisions: Sequence[Decision], spec: ModelSpec, 
         header,
         ([f"{cell:.6f}" if at in shares and cell is not None else cell for at, cell in enumerate(row)] for row in rows),
     )
+
+
+def decisions_on_log(model: Path, log: Path, settings: Mapping[str, Any]) -> list[Decision]:
+    """Return the decisions of the live loop on one of its logs. A setting that is None stays as it was logged."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    return [decision for loop in playbacks(model, log, given) for decision, _, _ in loop]
 
 
 def decision_frame(

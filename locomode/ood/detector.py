@@ -23,6 +23,7 @@ from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.inference.input_check import CheckConstants
 from locomode_deploy.inference.input_profile import MOST_WEARERS, InputProfile, Scorers
 from locomode_deploy.inference.input_spans import SpanRules, moments_of, span_features
+from locomode_deploy.inference.stages import finished
 
 _WIDEST_LOGITS = 4.0  # from usual to the limit; else a surer network would be wary of what it still finds sound
 _KNOWN_SHARE = 0.8  # of a new wearer's spans must be no cause for wariness, for the wearer to need no scorers
@@ -85,7 +86,7 @@ def extend_detector(
             for each in sample.chunks()
         ]
         if (
-            np.quantile(profile.judge(np.concatenate(features))[0], _KNOWN_SHARE) < CheckConstants.wary_at
+            np.quantile(finished(profile.judge(np.concatenate(features)))[0], _KNOWN_SHARE) < CheckConstants.wary_at
             and not always
         ):
             return profile

@@ -10,10 +10,10 @@ import numpy as np
 from filelock import FileLock
 
 from locomode.data import Recording, write_recording
+from locomode.data.logs.merge import MergedRows, merge
+from locomode.data.logs.streams import decode_log
 from locomode.recorder.labels import Labels, pressed_labels
-from locomode.recorder.merge import MergedRows, merge
 from locomode.recorder.store import TrialFolder, digest_of, write_json
-from locomode.recorder.streams import decode_log
 from locomode_deploy.errors import LocomodeError, exit_status
 from locomode_deploy.files import atomic_path
 
@@ -41,6 +41,9 @@ def convert(trial: TrialFolder) -> None:
             "channels": [],
             "notes": [],
         }
+        if decoded.lines and not trial.decisions_file.exists():
+            with atomic_path(trial.decisions_file) as scratch:
+                scratch.write_bytes(b"".join(line for _, line in decoded.lines))
         del decoded
         if table:
             summary |= {"rows": len(table.time), "channels": table.channels, "notes": table.notes}

@@ -17,7 +17,9 @@ from locomode.recorder.store import TrialStore, checked_name
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.inference.recognizer import Recognizer
 from locomode_deploy.links.access import Access
+from locomode_deploy.logs.folder import is_log
 from locomode_deploy.notices import log
+from locomode_deploy.outputs import open_output
 
 DEFAULT_NTP_PORT = 12300
 
@@ -38,9 +40,10 @@ def record(settings: RecorderSettings) -> int:
     with ExitStack() as opened:
         page = opened.enter_context(closing(PageServer(settings.page)))
         settings.out.mkdir(parents=True, exist_ok=True)
-        station = Station(
-            TrialStore(settings.out), settings.sources, settings.access, settings.nodes, announcer, recognizer
-        )
+        outputs = [opened.enter_context(closing(open_output(url))) for url in dict.fromkeys(settings.outputs)]
+        store, logs = TrialStore(settings.out), [*settings.logs, *filter(is_log, [settings.out])]
+        listening = settings.sources, settings.access, settings.nodes, announcer
+        station = Station(store, *listening, recognizer, outputs, [(path, subject) for path in logs])
         opened.callback(station.close)
         opened.callback(page.close)  # no request may reach a station that is closing, ...
         opened.callback(station.stop)  # ... and the trial must not wait for the page

@@ -3,7 +3,7 @@
 import math
 import queue
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from time import perf_counter
 from typing import Any
@@ -13,15 +13,14 @@ from locomode_deploy.fusion.align import Rows
 from locomode_deploy.inference.decision import stale
 from locomode_deploy.inference.diagnosis import Doctor
 from locomode_deploy.inference.recognizer import Recognizer
-from locomode_deploy.links import Sources
+from locomode_deploy.links import Received, Sources
+from locomode_deploy.outputs import Output
 from locomode_deploy.runtime.age import MAX_AGE_S
+from locomode_deploy.runtime.lines import line_of
 from locomode_deploy.runtime.loop import Loop
 from locomode_deploy.runtime.recent import RecentRows
-from locomode_deploy.wire.packet import Packet
 
 _DIAGNOSED_S, _SILENT_S = 8.0, 1.0
-
-Received = list[tuple[int, Packet, float]]
 
 
 class _Relay(Sources):
@@ -40,10 +39,20 @@ class _Relay(Sources):
 
 
 class LiveModel:
-    """Runs a model on the recorder's packets, and keeps its latest decision for the page."""
+    """Runs a model on the recorder's packets, and keeps its latest decision for the page.
 
-    def __init__(self, recognizer: Recognizer, sources: Sources, names: Mapping[str, str]) -> None:
-        self.recognizer, self._names = recognizer, names
+    Each decision's line goes to the `outputs`, and then to `keep`.
+    """
+
+    def __init__(
+        self,
+        recognizer: Recognizer,
+        sources: Sources,
+        names: Mapping[str, str],
+        outputs: Sequence[Output],
+        keep: Callable[[bytes], None],
+    ) -> None:
+        self.recognizer, self._names, self._outputs, self._keep, self._lines = recognizer, names, outputs, keep, 0
         self._relay = _Relay(sources)
         self._latest, self._problem = (stale(0.0), 0.0), ""
         self._closing = False
@@ -94,9 +103,11 @@ class LiveModel:
 
     def _decide_until_renamed(self, names: Mapping[str, str]) -> None:
         self.recognizer.reset()
-        loop = Loop(self.recognizer, self._relay, names)
+        loop = Loop(self.recognizer, self._relay, names, first_line=self._lines)
 
         def tick() -> None:
+            for output in self._outputs:
+                output.tick()
             lacking = [] if self._latest[0].mode else self.recognizer.lacking(loop.table.heard_channels())
             self._problem = f"No node sends {first_few(lacking, 6)}" if lacking else ""
             if self._closing or self._names is not names:
@@ -108,5 +119,9 @@ class LiveModel:
 
         self._recent = RecentRows(_DIAGNOSED_S)
         loop.on_tick, loop.on_rows = tick, keep
-        for decision, _, _ in loop:
+        for decision, latency_s, age_s in loop:
+            line, self._lines = line_of(decision, latency_s, age_s, self.recognizer.digest), loop.lines
+            for output in self._outputs:
+                output.send(line, decision.mode is None)
+            self._keep(line)
             self._latest = decision, perf_counter() + self.recognizer.spec.window.hop_s + MAX_AGE_S

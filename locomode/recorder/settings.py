@@ -37,3 +37,5 @@ class RecorderSettings:
     ntp_port: int | None  # None: the default, with only a warning if it is in use
     trial_port: int
     broadcast: str | None
+    outputs: Sequence[str] = ()  # of the model's lines
+    logs: Sequence[Path] = ()  # of the live loop, which become trials of `subject`

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -16,7 +17,7 @@ from locomode.data.names import normalise_name
 from locomode.recorder.announce import Announcer
 from locomode.recorder.bin import Bin
 from locomode.recorder.live_model import LiveModel
-from locomode.recorder.log import LogWriter, started_unix_s
+from locomode.recorder.loop_logs import take_in
 from locomode.recorder.monitor import Monitor
 from locomode.recorder.moving import unpack
 from locomode.recorder.saver import Saver
@@ -28,7 +29,10 @@ from locomode_deploy.inference.recognizer import Recognizer
 from locomode_deploy.links import Sources
 from locomode_deploy.links.access import Access
 from locomode_deploy.links.udp import UdpLink
+from locomode_deploy.logs.records import EVENT, line_event, preambles_of, started_unix_s
+from locomode_deploy.logs.writer import LogWriter
 from locomode_deploy.notices import log
+from locomode_deploy.outputs import Output
 from locomode_deploy.wire.decoder import Raw
 
 ROLL_OVER_VALUES = 34_000_000  # at 15 bytes each, the CSV stays within what its reader takes
@@ -60,7 +64,10 @@ class Station:
         names: Mapping[str, str],
         announcer: Announcer,
         recognizer: Recognizer | None = None,
+        outputs: Sequence[Output] = (),
+        logs: Sequence[tuple[Path, str]] = (),
     ) -> None:
+        """Open the sources. `outputs` get the model's lines, and `logs` are the loop's, each with its subject."""
         self.store, self._urls, self._announcer = store, list(urls), announcer
         self.label = self.failure = ""  # the failure says why the last trial stopped by itself
         self.bin = Bin(store)
@@ -82,15 +89,17 @@ class Station:
             self.names: dict[str, str] = _with_names(read_json(store.root / "nodes.json").get("nodes", {}), names)
             self.monitor = Monitor(self.names, [link.decoder for link in self.sources.links])
             self.saver = opened.enter_context(closing(Saver()))
+            for path, subject in logs:
+                take_in(path, store, subject, [*store.trials(), *self.bin.trials()])
             self.saver.recover(store)
             for discarded in self.bin.trials():
                 with suppress(LocomodeError, OSError):  # restoring it tries again
                     unpack(discarded)
             self._started = len(store.trials()) + len(self.bin.trials())
             self._earlier: tuple[int, list[str]] = -1, []
-            self.model = (
-                opened.enter_context(closing(LiveModel(recognizer, self.sources, self.names))) if recognizer else None
-            )
+            self.model = LiveModel(recognizer, self.sources, self.names, outputs, self._keep) if recognizer else None
+            if self.model:
+                opened.callback(self.model.close)
             self._opened = opened.pop_all()
         self._thread = threading.Thread(target=self._capture, name="capture")
 
@@ -217,7 +226,8 @@ class Station:
         except OSError:
             trial.folder.rmdir()
             raise
-        writer.note(now, unix_s=writer.started_unix_s, sources=self._urls, nodes=self.names, label=self.label)
+        first = {"unix_s": writer.started_unix_s, "sources": self._urls, "nodes": self.names, "label": self.label}
+        writer.note(now, **first, preambles=preambles_of([link.decoder for link in self.sources.links]))
         self._running = _Running(trial, writer, stem or trial.name)
         self._started += 1
         self._announcer.set((self._started - 1) % 0xFFFF + 1)
@@ -251,6 +261,10 @@ class Station:
                 self._running.log.note(perf_counter(), **event)
             return bool(self._running)
 
+    def _keep(self, line: bytes) -> None:
+        if running := self._running:
+            running.log.add(EVENT, Raw(line_event(line), perf_counter()))
+
     def _tap(self, source: int, raw: Raw) -> None:
         if self._over_udp[source]:  # a read of UDP is one datagram, so this is the sender of the packet that follows
             self._senders[source] = raw.sender
@@ -260,7 +274,11 @@ class Station:
     def _capture(self) -> None:
         tick_at = 0.0
         while not self._closing:
-            received = self.sources.receive(_TICK_S)
+            try:
+                received = self.sources.receive(_TICK_S)
+            except LocomodeError as error:  # the recorder ends once this thread has
+                log.error(str(error))
+                return
             running = self._running
             for source, packet, arrival in received:
                 self.monitor.take(source, packet, arrival, self._senders[source])

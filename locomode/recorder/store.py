@@ -69,6 +69,7 @@ class TrialFolder:
         self.csv = folder.with_name(f"{self.name}.csv")
         self.log, self.labels_file = folder / "packets.log", folder / "labels.json"
         self.summary_file, self.signals_file = folder / "summary.json", folder / "signals.npy"
+        self.decisions_file = folder / "decisions.jsonl"
         self.lock_file, self.packed_csv = folder / ".lock", folder / ".packed"  # the latter only during a move
 
     def __str__(self) -> str:

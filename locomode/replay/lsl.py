@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from locomode.replay.sender import LISTENER_PATIENCE_S, Job, Sender, log
+from locomode.replay.sender import Job, Sender, log
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.links.lsl import load_pylsl
 from locomode_deploy.urls import split_url
@@ -43,9 +43,7 @@ class LslSender(Sender):
         log.warning(f"the LSL stream waits for locomode-run --source {self.url}")
 
     def await_listener(self) -> None:
-        # In short turns, so that Ctrl-C is heard.
-        if not any(self._outlet.wait_for_consumers(0.2) for _ in range(5 * LISTENER_PATIENCE_S)):
-            raise self.nobody_came()
+        self.wait_for(self._outlet.have_consumers)
 
     def begin(self) -> None:
         self._origin = self._lsl.local_clock()

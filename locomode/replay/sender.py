@@ -1,8 +1,9 @@
 """What the formats share: the sender's interface, and a recording's IMUs as nodes with a fixed rate."""
 
 import logging
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,14 @@ class Sender(ABC):
     @abstractmethod
     def close(self) -> None:
         """Release whatever `open` took, even if that failed halfway."""
+
+    def wait_for(self, condition: Callable[[], bool]) -> None:
+        """Wait until the other side has met a condition, or raise `nobody_came`."""
+        give_up = time.monotonic() + LISTENER_PATIENCE_S
+        while not condition():
+            if time.monotonic() > give_up:
+                raise self.nobody_came()
+            time.sleep(0.02)
 
     def nobody_came(self) -> LocomodeError:
         """The error for a listener that never connected."""

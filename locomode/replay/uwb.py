@@ -4,10 +4,10 @@ import os
 import select
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from locomode.replay.sender import LISTENER_PATIENCE_S, ImuSender, Job, log
+from locomode.replay.terminal import Terminal
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.urls import split_url
 from locomode_deploy.wire import uwb_frames as uwb
@@ -17,38 +17,22 @@ from locomode_deploy.wire.uwb_frames import Config, Frame, Kind
 USAGE = "uwb://PATH"
 
 
-class EmulatedMaster:
+class EmulatedMaster(Terminal):
     """A pseudo-terminal that answers a UWB master's commands. `running` is set between start and stop."""
 
     def __init__(self, path: Path, nodes: list[int]) -> None:
-        if not hasattr(os, "openpty"):
-            raise LocomodeError("this system has no pseudo-terminals; replay UWB on Linux or macOS")
-        import tty
-
-        left_over = path.is_symlink() and not path.exists() and os.readlink(path).startswith("/dev/")
-        if os.path.lexists(path) and not left_over:
-            raise LocomodeError(f"{path} exists; name a new path for the pseudo-terminal, as in uwb:///tmp/uwb0")
-        path.unlink(missing_ok=True)
-        self._path = path
-        self._ours, self._theirs = os.openpty()
-        tty.setraw(self._theirs)
-        os.set_blocking(self._ours, False)
-        path.symlink_to(os.ttyname(self._theirs))
+        super().__init__(path)
         self.running, self._closing = threading.Event(), threading.Event()
         self._configs = {node: Config(address=node) for node in nodes} | {uwb.MASTER: Config(master=1, address=0)}
         self._parts: dict[int, bytes] = {}
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
-    def write(self, data: bytes) -> None:
-        with suppress(BlockingIOError):  # like a real one, it loses what nobody reads
-            os.write(self._ours, data)
-
     def _serve(self) -> None:
         decoder = uwb.UwbDecoder()
         while not self._closing.is_set():
-            if select.select([self._ours], (), (), 0.1)[0]:
-                for frame in decoder.frames(os.read(self._ours, 4096)):
+            if select.select([self.descriptor], (), (), 0.1)[0]:
+                for frame in decoder.frames(os.read(self.descriptor, 4096)):
                     unit = uwb.MASTER if frame.destination == uwb.EVERYONE else frame.destination
                     for kind, body in self._answer(frame, unit) if unit in self._configs else ():
                         self.write(Frame(0, uwb.NETWORK, uwb.HOST, unit, kind, body).encode())
@@ -75,9 +59,7 @@ class EmulatedMaster:
     def close(self) -> None:
         self._closing.set()
         self._thread.join()
-        self._path.unlink(missing_ok=True)
-        os.close(self._ours)
-        os.close(self._theirs)
+        super().close()
 
 
 class UwbSender(ImuSender):

@@ -16,6 +16,7 @@ from locomode_deploy.inference.inspector import Measured
 from locomode_deploy.inference.missing import ABSENT
 from locomode_deploy.inference.mounting import Mounting
 from locomode_deploy.inference.spec import ANY, FilterSettings, ModelSpec
+from locomode_deploy.inference.stages import Staged, finished
 
 
 class Answering(Protocol):
@@ -69,8 +70,10 @@ class _RememberingCheck(InputCheck):
         self._windows, self._key = windows, (spec.window, bool(spec.inputs), spec.mounting)
         super().__init__(spec.window, spec.inputs, spec.mounting)
 
-    def measure(self, spans: NDArray[np.float32], step: int) -> Measured:
-        return remembered(self._windows, (self._key, self.stretch, step), partial(super().measure, spans, step))
+    def measure(self, spans: NDArray[np.float32], step: int) -> Staged[Measured]:
+        yield
+        work = super().measure(spans, step)
+        return remembered(self._windows, (self._key, self.stretch, step), partial(finished, work))
 
 
 class OfflineRun:

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from helpers import recording
 from locomode.data import read_recording
+from locomode.data.logs.merge import merge
+from locomode.data.logs.streams import decode_log
 from locomode.recorder import log
 from locomode.recorder.convert import convert
-from locomode.recorder.merge import merge
 from locomode.recorder.store import TrialStore
-from locomode.recorder.streams import decode_log
 from locomode.replay import Faults, plan, schedule
 from locomode.replay.sender import Job
 from locomode_deploy.wire import packet

@@ -16,10 +16,10 @@ from helpers import LOCOMODE, refusal, wait_until
 from locomode.data import read_recording
 from locomode.recorder import station as station_module
 from locomode.recorder.announce import Announcer
-from locomode.recorder.log import EVENT, read_log
 from locomode.recorder.store import TrialStore
 from locomode.replay import replay
 from locomode_deploy.links.access import Access
+from locomode_deploy.logs.records import EVENT, read_log
 from locomode_deploy.wire import packet
 from recorder.field import Nodes, flags, recorder
 

@@ -6,100 +6,77 @@ import argparse
 import gc
 import json
 import logging
-import math
 import os
 import signal
 import sys
+from collections.abc import Mapping
 from contextlib import ExitStack, closing
-from pathlib import Path
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-from locomode_deploy.cli.arguments import (
-    Parser,
-    add_filter_flags,
-    add_source_flags,
-    add_zeroing_flag,
-    filter_overrides,
-    positive,
-)
+from locomode_deploy.cli.arguments import filter_overrides
+from locomode_deploy.cli.run_flags import PROGRAM, parse_flags
 from locomode_deploy.errors import LocomodeError, exit_status
 from locomode_deploy.files import require_writable, write_text
-from locomode_deploy.schemes import usage
+from locomode_deploy.notices import log
 from locomode_deploy.urls import DEFAULT_SOURCE
-from locomode_deploy.version import __version__
 
 if TYPE_CHECKING:
     from locomode_deploy.cli.view import View
-    from locomode_deploy.inference.decision import Decision
     from locomode_deploy.outputs import Output
     from locomode_deploy.runtime.loop import Loop
 
-PROGRAM = "locomode-run"
-_JSON = {True: "true", False: "false", None: "null"}
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU", "SIGBREAK")
+_LOOP_FLAGS = {"wait_s": "wait", "max_age_s": "max_age", "clocks": "clocks"}
+_SWITCH_S = 0.001  # the longest that the loop waits for another of our threads
 
 
-def _parser() -> Parser:
-    parser = Parser(prog=PROGRAM, description="Decide the locomotion mode live; write a JSON line for each decision.")
-    parser.add_argument("model", type=Path, help="model.onnx from `locomode train`")
-    add_source_flags(parser)
-    parser.add_argument(
-        "--wait", type=float, default=0.02, metavar="S", help="for a late packet (default: %(default)s)"
-    )
-    outputs = f"- (the default), {usage('locomode_deploy.outputs')}; repeatable"
-    parser.add_argument("--output", action="append", metavar="URL", help=outputs)
-    parser.add_argument(
-        "--max-age", type=positive, default=0.25, metavar="S", help="older data is never ok (default: %(default)s)"
-    )
-    parser.add_argument(
-        "--clocks", choices=["own", "shared"], default="own", help="shared: trust stamps, which NTP or PTP has set"
-    )
-    parser.add_argument("--check", action="store_true", help="say whether each sensor matches the model, and exit")
-    parser.add_argument("--view", action="store_true", help="show mode, latency and node health on the terminal")
-    parser.add_argument("--duration", type=positive, default=math.inf, metavar="S", help="stop after S seconds")
-    parser.add_argument("--report", type=Path, metavar="FILE", help="write latency and packet counts as JSON at exit")
-    parser.add_argument("--version", action="version", version=__version__)
-    add_zeroing_flag(parser)
-    add_filter_flags(parser)
-    group = parser.add_argument_group("the computer")
-    group.add_argument("--provider", metavar="NAME", help="of ONNX Runtime, such as cuda (default: cpu)")
-    group.add_argument("--priority", type=int, choices=range(1, 100), metavar="1..99", help="real-time priority")
-    group.add_argument("--cpu", type=int, metavar="N", help="stay on this core")
-    group.add_argument("--lock-memory", action="store_true", help="keep the process in RAM; --priority implies it")
-    return parser
-
-
-def _run(flags: argparse.Namespace) -> int:
+def _run() -> int:
     # NumPy's BLAS would start a thread for each core, and the loop has no use for them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    flags = parse_flags()
+    clear_line = "\x1b[K" if flags.view and sys.stderr.isatty() else ""
+    logging.basicConfig(format=f"{PROGRAM}: %(message)s{clear_line}")
+    if flags.report:
+        require_writable(flags.report, replaces=b"{")
+    return _play_back(flags) if flags.from_log else _run_live(flags)
+
+
+def _run_live(flags: argparse.Namespace) -> int:
     from locomode_deploy.cli.view import View
     from locomode_deploy.inference.recognizer import Recognizer
     from locomode_deploy.links import Sources
     from locomode_deploy.links.access import Access
-    from locomode_deploy.notices import log
     from locomode_deploy.outputs import open_output
+    from locomode_deploy.runtime.black_box import LIMIT_MB, BlackBox
     from locomode_deploy.runtime.loop import Loop
+    from locomode_deploy.runtime.systemd import Notifier
+    from locomode_deploy.runtime.watcher import ModelWatcher
 
-    clear_line = "\x1b[K" if flags.view and sys.stderr.isatty() else ""
-    logging.basicConfig(format=f"{PROGRAM}: %(message)s{clear_line}")
-    recognizer = Recognizer(
-        flags.model, provider=flags.provider, zero_slope_s=flags.zero_slope, **filter_overrides(flags)
-    )
-    if flags.report:
-        require_writable(flags.report, replaces=b"{")
+    of_model, of_loop = _model_settings(flags), {key: getattr(flags, flag) for key, flag in _LOOP_FLAGS.items()}
+    load = partial(Recognizer, flags.model, provider=flags.provider, **of_model)
+    recognizer, source_urls, nodes = load(), flags.source or [DEFAULT_SOURCE], dict(flags.node)
     urls = flags.output or ([] if flags.check or (flags.view and sys.stdout.isatty()) else ["-"])
+    sys.setswitchinterval(_SWITCH_S)
     with ExitStack() as opened:
         view = opened.enter_context(closing(View())) if flags.view else None
         outputs = {url: opened.enter_context(closing(open_output(url))) for url in dict.fromkeys(urls)}
-        access = Access.from_flags(flags)
-        sources = opened.enter_context(Sources(flags.source or [DEFAULT_SOURCE], access))
-        loop = Loop(recognizer, sources, dict(flags.node), flags.duration, flags.wait, flags.max_age, flags.clocks)
+        sources, box = opened.enter_context(Sources(source_urls, Access.from_flags(flags))), None
+        if flags.log:
+            described = {"sources": source_urls, "nodes": nodes, "settings": {**of_model, **of_loop}}
+            box = BlackBox(sources, flags.log, flags.log_limit or LIMIT_MB, recognizer, described)
+            opened.callback(box.close)
+        loop = Loop(recognizer, box or sources, nodes, flags.duration, **of_loop)
+        if box:
+            loop.on_model = box.note_model
+        if flags.watch:
+            opened.callback(ModelWatcher(flags.model, recognizer.digest, load, loop.offer).close)
         _stop_on_signals(loop)
-        _claim_the_computer(flags)
+        _claim_the_computer(flags)  # after the other threads have started, so that they do not inherit it
         gc.freeze()  # keeps later collections short
         origin = " (the model was trained on simulated data)" if recognizer.spec.simulated else ""
-        listening = " and ".join(link.url for link in sources.links)
-        print(f"{PROGRAM}: listening on {listening}{origin}", file=sys.stderr, flush=True)
+        listening = f"listening on {' and '.join(link.url for link in sources.links)}{origin}"
+        print(f"{PROGRAM}: {listening}", file=sys.stderr, flush=True)
         for link in sources.links:
             if link.open_to_all:
                 log.warning(f"any machine that reaches {link.url} can steer the decisions; add --allow or --key-file")
@@ -107,8 +84,39 @@ def _run(flags: argparse.Namespace) -> int:
             from locomode_deploy.cli.check import check_sensors
 
             return check_sensors(loop, recognizer.spec)
-        _publish(loop, recognizer.modes, list(outputs.values()), view)
-        report = {**loop.report(), "lines_dropped": {url: output.dropped for url, output in outputs.items()}}
+        systemd = opened.enter_context(closing(Notifier()))
+        systemd.ready(listening)
+        loop.on_tick = systemd.feed_watchdog
+        _publish(loop, list(outputs.values()), box, view)
+        report: dict[str, object] = dict(loop.report())
+    report["lines_dropped"] = {url: output.dropped for url, output in outputs.items()}
+    return _finish(flags, loop, {**report, "log_dropped": box.dropped} if box else report)
+
+
+def _play_back(flags: argparse.Namespace) -> int:
+    from locomode_deploy.outputs import open_output
+    from locomode_deploy.outputs.lines import EveryLine
+    from locomode_deploy.runtime.playback import playbacks
+
+    given = {key: value for key, value in _model_settings(flags).items() if value is not None}
+    given.update({key: getattr(flags, flag) for key, flag in _LOOP_FLAGS.items() if flag in flags.given})
+    loops = playbacks(flags.model, flags.from_log, {**given, "nodes": dict(flags.node), "provider": flags.provider})
+    with ExitStack() as opened:
+        outputs = {
+            url: opened.enter_context(closing(EveryLine() if url == "-" else open_output(url)))
+            for url in dict.fromkeys(flags.output or ["-"])
+        }
+        for loop in loops:
+            _publish(loop, list(outputs.values()))
+    dropped = {url: output.dropped for url, output in outputs.items()}
+    return _finish(flags, loop, {**loop.report(), "lines_dropped": dropped})
+
+
+def _model_settings(flags: argparse.Namespace) -> dict[str, Any]:
+    return {**filter_overrides(flags), "zero_slope_s": flags.zero_slope}
+
+
+def _finish(flags: argparse.Namespace, loop: Loop, report: Mapping[str, object]) -> int:
     if flags.report:
         write_text(flags.report, json.dumps(report, indent=2) + "\n")
     if failure := loop.failure():
@@ -135,47 +143,26 @@ def _claim_the_computer(flags: argparse.Namespace) -> None:
         scheduling.set_priority(flags.priority)
 
 
-def _publish(loop: Loop, modes: tuple[str, ...], outputs: list[Output], view: View | None) -> None:
-    quoted = {mode: json.dumps(mode) for mode in (*modes, None)}
-    latest = None
+def _publish(loop: Loop, readers: list[Output], box: Output | None = None, view: View | None = None) -> None:
+    from locomode_deploy.runtime.lines import line_of
+
+    outputs, also, latest = [*readers, box] if box else readers, loop.on_tick, None
 
     def tick() -> None:
+        also()
         for output in outputs:
             output.tick()
         if view:
             view.draw(loop, latest)
-        elif all(output.gone for output in outputs):  # the last reader's leaving ends the run like Ctrl-C
+        elif all(output.gone for output in readers):  # the last reader's leaving ends the run like Ctrl-C
             loop.stop()
 
     loop.on_tick = tick
     for latest in loop:
-        decision, latency_s, age_s = latest
-        latency = "null" if latency_s is None else round(latency_s * 1e6)
-        age = "null" if age_s is None else round(age_s * 1e6)
-        line = (
-            f'{{"time": {decision.time!r}, "mode": {quoted[decision.mode]}, "confidence": {decision.confidence:.4f}, '
-            f'"status": "{decision.status}", "latency_us": {latency}, "age_us": {age}, '
-            f'"reasons": {json.dumps(decision.reasons) if decision.reasons else "[]"}, '
-            f'"sequence": {decision.sequence}, "host_time": {decision.host_time:.6f}, '
-            f'"moving": {_JSON[decision.moving]}'
-            f"{_estimates(decision) if decision.estimates else ''}}}\n"
-        ).encode()
+        line = line_of(*latest, loop.recognizer.digest)
         for output in outputs:
-            output.send(line, decision.mode is None)
-
-
-def _estimates(decision: Decision) -> str:
-    members = {"estimates": decision.estimates, "phase_rates": decision.phase_rates}
-    rounded = {
-        key: {name: value and float(f"{value:.6g}") for name, value in values.items()}
-        for key, values in members.items()
-        if values
-    }
-    return f", {json.dumps(rounded)[1:-1]}"
+            output.send(line, latest[0].mode is None)
 
 
 def main() -> int:
-    flags = (parser := _parser()).parse_args()
-    if flags.check and (flags.output or flags.view or flags.report):
-        parser.error("--check only prints its findings; leave out --output, --view and --report")
-    return exit_status(PROGRAM, lambda: _run(flags))
+    return exit_status(PROGRAM, _run)

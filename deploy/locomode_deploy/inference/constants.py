@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from locomode_deploy.inference import missing
 from locomode_deploy.inference.filter import FilterConstants
 from locomode_deploy.inference.input_check import CheckConstants
+from locomode_deploy.inference.resample import StampRules
 from locomode_deploy.inference.spec import FilterSettings, ModelSpec
 
 _WALKING = re.compile(r"walk|ramp|stair|run|jog|slope|incline|decline|ascen|descen|level|gait", re.IGNORECASE)
@@ -20,6 +21,7 @@ class DecisionConstants:
 
     filter: FilterConstants
     check: CheckConstants
+    stamps: StampRules
     walking: tuple[bool, ...]  # for each mode, whether it takes steps, and so cannot be `ok` while the wearer is still
     warmup_steps: int  # decisions after a restart that are `degraded`
     hold_samples: int  # for how many grid samples a missing value is held
@@ -36,6 +38,7 @@ class DecisionConstants:
         return cls(
             filter=FilterConstants.of(settings, spec.modes, window.hop_s),
             check=CheckConstants.of(window),
+            stamps=StampRules.of(window),
             walking=tuple(bool(_WALKING.search(mode)) and not mode.startswith(("stand", "sit")) for mode in spec.modes),
             warmup_steps=math.ceil(spec.warmup_s / window.hop_s),
             hold_samples=int(missing.hold_s(window) * window.rate_hz),

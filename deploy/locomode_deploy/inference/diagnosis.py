@@ -19,6 +19,7 @@ from locomode_deploy.inference.leg_frame import BodyFrame, MountingRules, WornIm
 from locomode_deploy.inference.missing import LARGEST_VALUE
 from locomode_deploy.inference.repairs import Repair, repairs
 from locomode_deploy.inference.spec import ANY, ModelSpec
+from locomode_deploy.inference.stages import finished
 from locomode_deploy.inference.windows import Windower
 
 ENOUGH_MOTION_S = 3.0
@@ -160,7 +161,7 @@ class Doctor:
         for imu, frame in self._frames(samples).items():
             turn(spans, imu, frame.matrix)
         measured = self._inspector.measure(*(np.ascontiguousarray(each.swapaxes(1, 2)) for each in (spans, raw)))
-        return self._inspector.judge(measured)
+        return finished(self._inspector.judge(finished(measured)))
 
     def _frames(self, samples: NDArray[np.float32]) -> dict[WornImu, BodyFrame]:
         """Return how each IMU sits in these samples, if the model takes any mounting."""

@@ -19,6 +19,7 @@ from locomode_deploy.inference.missing import ABSENT
 from locomode_deploy.inference.motion import MotionDetector, MotionRules
 from locomode_deploy.inference.mounting import Mounting
 from locomode_deploy.inference.spec import ANY, FIXED, WindowSpec
+from locomode_deploy.inference.stages import Staged, finished
 from locomode_deploy.inference.stuck import FrameRules, HeldFrames
 
 GROSS = (reasons.STUCK, reasons.OUT_OF_RANGE, reasons.GRAVITY)  # the first axis of `Physics.faults`
@@ -94,6 +95,7 @@ class InputCheck:
         self._looks_left = np.zeros((len(GROSS), len(self._spec.channels)), np.int64)
         self._coming: deque[tuple[int, Verdict]] = deque()
         self._steps = self._looked = 0
+        self._looking: Staged[None] | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -119,7 +121,7 @@ class InputCheck:
         self._unread.append(np.concatenate([self.shown, windows], 2) if self.mounting else windows)
         first, self._steps = self._steps, self._steps + len(windows)
         if self._steps >= self._looked + self._rules.block_steps + self.constants.delay_steps:
-            self._take_looks()
+            self._finish_looks()
         verdicts = []
         moving = self._motion.push(windows)
         for step, moves, held in zip(range(first + 1, self._steps + 1), moving, self._frames.push(windows, moving)):
@@ -136,20 +138,38 @@ class InputCheck:
     def catch_up(self) -> None:
         """Take the looks that are due. Calling it between decisions changes no verdict, and keeps them quick."""
         self._motion.catch_up()
-        self._take_looks()
+        self._finish_looks()
 
-    def _take_looks(self) -> None:
+    def work_a_little(self) -> None:
+        """Do one stage of what `catch_up` would, which takes about as long as a decision."""
+        if self._motion.work_a_little():
+            return
+        if not self._looking and self._steps >= self._looked + self._rules.block_steps:
+            self._looking = self._looks()
+        if self._looking and next(self._looking, True):
+            self._looking = None
+
+    def _finish_looks(self) -> None:
+        if self._looking:
+            finished(self._looking)
+            self._looking = None
+        if self._steps >= self._looked + self._rules.block_steps:
+            finished(self._looks())
+
+    def _looks(self) -> Staged[None]:
         rules = self._rules
         count = (self._steps - self._looked) // rules.block_steps
-        if not count:
-            return
         fresh = np.concatenate(self._unread)[:, -rules.fresh :].reshape(-1, len(self._samples))
         samples, self._unread = np.concatenate([self._samples, fresh.T], 1), []
         spans = np.lib.stride_tricks.sliding_window_view(samples, rules.blocks * rules.block_samples, 1)
         spans = spans[:, :: rules.block_samples].transpose(1, 0, 2)
         chunk = max(1, _CHUNK_VALUES // spans[0].size)
         for start in range(0, count, chunk):
-            looks = self._inspector.judge(self.measure(spans[start : start + chunk], self._looked))
+            yield
+            measured = yield from self.measure(spans[start : start + chunk], self._looked)
+            yield
+            looks = yield from self._inspector.judge(measured)
+            yield
             facts = looks.judged.any(1), looks.whole, looks.strangeness, looks.faults.any((0, 2)), looks.mild.any(1)
             for index, (judged, whole, *found) in enumerate(zip(*(each.tolist() for each in facts))):
                 self._looked += rules.block_steps
@@ -162,7 +182,7 @@ class InputCheck:
                 self._coming.append((self._looked + self.constants.delay_steps, verdict))
         self._samples = samples[:, count * rules.block_samples :]
 
-    def measure(self, spans: NDArray[np.float32], step: int) -> Measured:
+    def measure(self, spans: NDArray[np.float32], step: int) -> Staged[Measured]:
         """Measure the spans of the looks after this step. A subclass may remember them, for the next model."""
         return self._inspector.measure(*map(np.ascontiguousarray, np.split(spans, 2, 1) if self.mounting else [spans]))
 

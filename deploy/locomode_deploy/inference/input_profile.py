@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locomode_deploy.errors import LocomodeError
+from locomode_deploy.inference.stages import Staged
 
 PROFILE_FORMAT = 1
 CLIPPED = 8.0  # SDs; the network is given no feature further out than this
@@ -115,14 +116,17 @@ class InputProfile:
         if not (fits and paired and (self.typical > 0).all()):
             raise LocomodeError("its input profile does not fit its channels; train it again")
 
-    def judge(self, features: NDArray[np.float32]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    def judge(self, features: NDArray[np.float32]) -> Staged[tuple[NDArray[np.float32], NDArray[np.float32]]]:
         """Return each span's strangeness, and the logit that each sensor is at fault [spans, sensors].
 
         A strangeness of 0 is usual, and doubt gathers above 1.
         """
         standard = (features - self.centre) * self.scale
+        yield
         strangeness, blame = self.scorers[0].judge(standard)
-        for own, its_blame in (each.judge(standard) for each in self.scorers[1:]):
+        for each in self.scorers[1:]:
+            yield
+            own, its_blame = each.judge(standard)
             strangeness, blame = np.minimum(own, strangeness), np.where((own < strangeness)[:, None], its_blame, blame)
         return strangeness, blame
 

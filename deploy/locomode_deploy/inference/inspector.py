@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from locomode_deploy.inference.input_profile import InputProfile
 from locomode_deploy.inference.input_spans import Moments, Physics, SpanRules, moments_of, span_features
 from locomode_deploy.inference.missing import LARGEST_VALUE
+from locomode_deploy.inference.stages import Staged
 
 
 class Measured(NamedTuple):
@@ -47,20 +48,22 @@ class Inspector:
             profile.require_fit(len(rules.kinds), self._sensors, rules.feature_count(profile.pairs.shape[-1]))
             self._pairs, self._applies = list(profile.pairs.astype(np.intp)), profile.waived[:, None] == 0
 
-    def measure(self, spans: NDArray[np.float32], raw: NDArray[np.float32] | None = None) -> Measured:
+    def measure(self, spans: NDArray[np.float32], raw: NDArray[np.float32] | None = None) -> Staged[Measured]:
         """Measure some spans. If they are turned into the body's axes, a stuck axis still shows in the `raw` ones."""
         rules = self._rules
         recent = spans[:, :, -rules.recent_blocks * rules.block_samples :]
         whole, judged = spans.max(2) < LARGEST_VALUE, recent.max(2) < LARGEST_VALUE
         mean, sd = recent.mean(2), recent.std(2)
+        yield
         faults = self._physics.faults(spans if raw is None else raw, mean, sd, whole) & judged
         resting = (sd <= self._resting_sd).all(1)
+        yield
         # A posture shows in less than a whole span, so one at rest is judged from the start.
         parts = [(whole.all(1), spans), (~whole.any(1) & judged.all(1) & resting, recent)] if self._profile else []
         scorable = [(usable, moments_of(part[usable], rules)) for usable, part in parts if usable.any()]
         return Measured(judged, whole.all(1), resting, faults, mean, sd, scorable)
 
-    def judge(self, measured: Measured) -> Looks:
+    def judge(self, measured: Measured) -> Staged[Looks]:
         """Hold what was measured against the profile. It is not changed, so other models can judge it too."""
         rules, profile, (judged, whole, resting, faults, mean, sd, scorable) = self._rules, self._profile, measured
         strangeness = np.full(len(mean), np.nan, np.float32)
@@ -73,8 +76,9 @@ class Inspector:
         faults, (low, high) = faults & self._applies, profile.level_limits
         faults[1] |= judged & ((mean < low) | (mean > high) | (sd > profile.spread_limits))
         for usable, moments in scorable:
+            yield
             features = span_features(moments, rules, profile.typical, self._pairs)
-            strangeness[usable], blame[usable] = profile.judge(features)
+            strangeness[usable], blame[usable] = yield from profile.judge(features)
         return Looks(judged, whole, resting, faults, mild, strangeness, blame)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.inference.spec import METADATA_KEY, ModelSpec
 
-MAX_MODEL_BYTES = 1 << 30
+MAX_MODEL_BYTES, _KEPT_BYTES = 1 << 30, 16 << 20
 _WARM_UP_CALLS = 10
 _CURE = "use the model.onnx that `locomode train` writes"
 
@@ -35,9 +36,11 @@ class Model:
         if path.stat().st_size > MAX_MODEL_BYTES:
             raise LocomodeError(f"{path} is above the 1 GiB limit for a model; {_CURE}")
         try:
-            self._open(path.read_bytes())
+            self._open(content := path.read_bytes())
         except LocomodeError as error:
             raise LocomodeError(f"{path}: {error}") from error
+        self.digest = hashlib.sha256(content).hexdigest()
+        self.content = content if len(content) <= _KEPT_BYTES else b""  # for a log, since the file may be replaced
 
     def _open(self, content: bytes) -> None:
         self._session = _session(content, self._provider)

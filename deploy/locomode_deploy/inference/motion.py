@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from locomode_deploy.channels import is_on_leg, is_on_trunk, mirrored_columns, sensor_of, sensors_of, side_of
 from locomode_deploy.inference.missing import LARGEST_VALUE
 from locomode_deploy.inference.spec import WindowSpec
+from locomode_deploy.inference.stages import Staged, finished
 
 _BLOCK_S = 0.1
 _HOLD_S, _SLOW_HOLD_S, _STANCE_HOLD_S, _LONGEST_STRIDE_S = 0.4, 0.5, 1.2, 3.0
@@ -120,6 +121,7 @@ class MotionDetector:
         """Forget everything. The wearer counts as moving until the first blocks have been judged."""
         self._calm_left, self._stride_left, self._peak = 1, self.rules.slow_hold_blocks, 0.0
         self._unread: list[NDArray[np.float32]] = []
+        self._judging: Staged[None] | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -148,18 +150,35 @@ class MotionDetector:
 
     def catch_up(self) -> None:
         """Judge the blocks that are whole. Calling it between decisions changes no answer, and keeps them quick."""
-        rules, size = self.rules, self.rules.block_samples
-        if not self._unread or not (count := self._steps * rules.fresh // size - self._blocks):
-            return
+        if self._judging:
+            finished(self._judging)
+            self._judging = None
+        if self._whole_blocks():
+            finished(self._judge())
+
+    def work_a_little(self) -> bool:
+        """Do one stage of what `catch_up` would, and return whether there was one."""
+        if not self._judging and not self._whole_blocks():
+            return False
+        self._judging = self._judging or self._judge()
+        if next(self._judging, True):
+            self._judging = None
+        return True
+
+    def _whole_blocks(self) -> int:
+        return self._steps * self.rules.fresh // self.rules.block_samples - self._blocks if self._unread else 0
+
+    def _judge(self) -> Staged[None]:
+        rules, size, count = self.rules, self.rules.block_samples, self._whole_blocks()
         rows = np.concatenate([self._rest, np.concatenate(self._unread)[:, -rules.fresh :].reshape(-1, self._channels)])
         self._rest, self._unread = rows[count * size :], []
-        for activity in self._activities(rows[: count * size].reshape(count, size, -1)):
+        for activity in (yield from self._activities(rows[: count * size].reshape(count, size, -1))):
             self._blocks += 1
             if activity >= 0:
                 self._take(activity)
             self._coming.append((-(-self._blocks * size // rules.fresh) + rules.delay_steps, self._calm_left > 0))
 
-    def _activities(self, blocks: NDArray[np.float32]) -> list[float]:
+    def _activities(self, blocks: NDArray[np.float32]) -> Staged[list[float]]:
         """Return each block's mean activity over the legs' sensors, or else the others, or -1 if all are absent."""
         rules = self.rules
         mean, variance = np.zeros((2, len(blocks), self._channels + 1))  # the last column stands for a lacking axis
@@ -168,8 +187,10 @@ class MotionDetector:
         absent = np.maximum(mean, before) >= LARGEST_VALUE
         absent[:, -1] = False
         change = mean - np.where(before < LARGEST_VALUE, before, 0)
+        yield
         one, other = self._joints
         cues = [abs(change[:, one] - change[:, other]) / rules.joint_unit, self._of_imus(mean, variance, change)]
+        yield
         present = ~np.concatenate([absent[:, one] | absent[:, other], absent[:, self._axes].any((1, 3))], 1)
         on_leg = present & self._on_leg
         used = np.where(on_leg.any(1, keepdims=True), on_leg, present)

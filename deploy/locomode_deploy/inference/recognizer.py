@@ -63,7 +63,7 @@ class Recognizer:
         zero_slope_s: float | None = None,
     ) -> None:
         self._model = Model(model, provider)
-        self.spec = self._model.spec
+        self.spec, self.digest, self.content = self._model.spec, self._model.digest, self._model.content
         self.channels, self.modes = self.spec.window.channels, self.spec.modes
         self.estimates, self._phases = self.spec.estimates, self.spec.phases
         self.streaming = self._model.streaming
@@ -152,7 +152,7 @@ class Recognizer:
         """Do what `push` does, for times that are known to be finite and `values` [n, channels] that it may keep."""
         windows, cut, outages = self._windower.push(times, values)
         if not windows:
-            self.check.catch_up()
+            self.check.work_a_little()
         decisions = []
         verdicts, cut = self._checked(windows, cut) if windows else ([], cut)
         for index, verdict in enumerate(verdicts):

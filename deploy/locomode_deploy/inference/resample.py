@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Tuple
+from typing import NamedTuple, Tuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from locomode_deploy.inference.missing import hold_s, outage_patience_s
 from locomode_deploy.inference.spec import WindowSpec
 
 CLOCK_RESTART_S = 0.5  # time going back further than this is a new clock, not a late sample
@@ -16,6 +17,26 @@ _ROUNDING_US = 2
 # A point of the even grid: the pushed sample that completed it, its position since the last restart, and the length in
 # µs of the step between samples in which it lies. It is a plain tuple, as a named one is slow to make.
 GridPoint = Tuple[int, int, int]
+
+
+class StampRules(NamedTuple):
+    """The times by which stamped samples are put on the grid. Python and the generated C both read this table."""
+
+    period_us: float
+    jitter_us: int  # the longest step that is no gap, ...
+    harmless_us: int  # ... that is no reason for doubt, ...
+    bridged_us: int  # ... and that is bridged
+    hold_s: float
+    patience_s: float
+    rounding_us: int = _ROUNDING_US
+    new_clock_us: float = CLOCK_RESTART_S * 1e6
+    longest_s: float = 1e11  # a larger time cannot be seconds
+
+    @classmethod
+    def of(cls, spec: WindowSpec) -> StampRules:
+        """Make the rules for a model's windows."""
+        steps = (round(1e6 * each) for each in (spec.jitter_s, spec.harmless_gap_s, max(spec.max_gap_s, spec.jitter_s)))
+        return cls(1e6 / spec.rate_hz, next(steps), next(steps), next(steps), hold_s(spec), outage_patience_s(spec))
 
 
 class Resampler:
@@ -30,9 +51,7 @@ class Resampler:
     """
 
     def __init__(self, spec: WindowSpec) -> None:
-        self._period_us = 1e6 / spec.rate_hz
-        self._max_gap_us = round(max(spec.max_gap_s, spec.jitter_s) * 1e6)
-        self._jitter_us, self._harmless_us = round(spec.jitter_s * 1e6), round(spec.harmless_gap_s * 1e6)
+        self._period_us, self._jitter_us, self._harmless_us, self._max_gap_us = StampRules.of(spec)[:4]
         self._dropped_us: tuple[int, int] | None = None  # the first and last time of the latest run of dropped samples
         self._origin: float | None = None
         self._last_us = 0

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from locomode_deploy.inference.bias import Bias
 from locomode_deploy.inference.missing import MissingValues, outage_patience_s
-from locomode_deploy.inference.resample import Resampler
+from locomode_deploy.inference.resample import Resampler, StampRules
 from locomode_deploy.inference.spec import WindowSpec
 
 
@@ -46,7 +46,7 @@ class Windower:
         self._tail_rows = [0] * (spec.samples - 1)
         self._rows_seen = 0
         self._last_bridged = self._last_long_gap = -spec.samples
-        self._jitter_us, self._harmless_us = round(spec.jitter_s * 1e6), round(spec.harmless_gap_s * 1e6)
+        self._jitter_us, self._harmless_us = StampRules.of(spec)[1:3]
         self.waiting = False  # the newest sample lacked a needed value
         self._patience_s = outage_patience_s(spec)
         self._usable_at: float | None = -math.inf  # None once an outage has been reported

@@ -1,6 +1,7 @@
 """Links bring packets from sensor nodes.
 
-The URL scheme `x://` is served by this package's `x.py`, which has `open_link(url, access)` and `open_decoder(url)`.
+The URL scheme `x://` is served by this package's `x.py`, or by the module of an entry point `x` in the group
+`locomode.links`. It has `open_link(url, access)` and `open_decoder(url)`.
 Three optional literal constants there put it on the command line: `USAGE`, the form of its URL; `NODE_FORMATS`, the
 names by which `--node FORMAT:ID` knows its nodes; and `FLAGS`, argparse's keywords for each flag of its own, whose
 values arrive in `access.flags`.
@@ -13,16 +14,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from time import perf_counter
-from typing import Any
+from typing import Any, List, Tuple
 
 from locomode_deploy.clock import Clock
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.links.access import Access
 from locomode_deploy.schemes import opener, usage
+from locomode_deploy.wire.checks import packets_in
 from locomode_deploy.wire.decoder import Decoder, Raw
 from locomode_deploy.wire.packet import Packet
 
 MAX_SOURCES = 16
+_FURTHEST_AHEAD_S = 1.0
+
+Received = List[Tuple[int, Packet, float]]  # each packet with its source's number and its arrival
 
 
 class Link(ABC):
@@ -97,12 +102,12 @@ class Sources:
                 self.links.append(_opener("open_link", url)(url, access or Access()))
                 opened.callback(self.links[-1].close)
             self._opened = opened.pop_all()
-        self._tap = tap
+        self.tap = tap
         self._by_socket = {link.fileno(): (source, link) for source, link in enumerate(self.links)}
         self._sockets = list(self._by_socket)
         self.read_until = perf_counter()  # input that arrived before this has been given out
 
-    def receive(self, timeout_s: float) -> list[tuple[int, Packet, float]]:
+    def receive(self, timeout_s: float) -> Received:
         """Wait up to `timeout_s` seconds for input, and return the packets that it completes.
 
         Each item is (source number, `Packet`, arrival in seconds on `clock`). The list may be empty.
@@ -115,9 +120,11 @@ class Sources:
             source, link = self._by_socket[descriptor]
             arrival = 0.0
             for data, arrival, sender in link.read():
-                if self._tap:
-                    self._tap(source, Raw(data, arrival, sender))
-                for packet in link.decoder.feed(data, arrival, sender):
+                if not 0 <= (arrival := float(arrival)) <= perf_counter() + _FURTHEST_AHEAD_S:
+                    raise LocomodeError(f"{link.url} gave the arrival {arrival}; take it from time.perf_counter()")
+                if self.tap:
+                    self.tap(source, Raw(data, arrival, sender))
+                for packet in packets_in(link.decoder, data, arrival, sender):
                     received.append((source, packet, arrival))
             arrival = arrival or perf_counter()
             if descriptor == ready[0] or arrival < self.read_until:

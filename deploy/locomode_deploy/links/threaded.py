@@ -9,11 +9,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from time import perf_counter
 
+from locomode_deploy.errors import LocomodeError
 from locomode_deploy.links import Link
 from locomode_deploy.notices import Notices
 from locomode_deploy.wire.decoder import Decoder, Raw
 
 _MAX_QUEUED = 4096
+_LAST_INPUT_S = 1.0
 
 
 class ThreadedLink(Link):
@@ -45,16 +47,31 @@ class ThreadedLink(Link):
         self._bell, self._ringer = socket.socketpair()
         self._ringer.setblocking(False)
         self._threads: list[threading.Thread] = []
+        self.__failure: BaseException | None = None  # named so that no subclass's attribute can clash
         self.say = Notices().say
 
     def start(self, work: Callable[[], None]) -> None:
-        """Run `work` in a thread. It must return soon after `closing` is set."""
-        self._threads.append(threading.Thread(target=work, name=self.url, daemon=True))
+        """Run `work` in a thread. It must return soon after `closing` is set, and an error in it ends the run."""
+        self._threads.append(threading.Thread(target=self.__guarded, args=(work,), name=self.url, daemon=True))
         self._threads[-1].start()
+
+    def __guarded(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except BaseException as error:  # raised again in the loop's thread; a device's library may call `exit`
+            self.__failure = error
+            self.__ring()
+        else:
+            others = [each for each in self._threads if each.is_alive() and each is not threading.current_thread()]
+            if not others and not self.closing.wait(_LAST_INPUT_S):
+                self.say(f"the thread that reads {self.url} has ended, so expect no more from it")
 
     def put(self, data: bytes, sender: str = "") -> None:
         """Queue raw input, stamped with its arrival, and wake the loop."""
         self._queue.append(Raw(data, perf_counter(), sender))
+        self.__ring()
+
+    def __ring(self) -> None:
         with suppress(OSError):  # it is ringing already, or closed
             self._ringer.send(b"!")
 
@@ -63,6 +80,11 @@ class ThreadedLink(Link):
 
     def read(self) -> list[Raw]:
         self._bell.recv(65536)
+        if failure := self.__failure:
+            if not self._queue:
+                cause = failure if isinstance(failure, LocomodeError) else f"{type(failure).__name__}: {failure}"
+                raise LocomodeError(f"reading {self.url} has failed ({cause})") from failure
+            self.__ring()  # what came before it is given out first
         return [self._queue.popleft() for _ in range(len(self._queue))]
 
     def close(self) -> None:

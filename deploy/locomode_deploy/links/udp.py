@@ -38,7 +38,7 @@ FLAGS = {
 _MAX_HARNODES = 1024
 _ASK_EVERY_S, _ASK_THE_SILENT_EVERY_S, _TRIES = 1.0, 60.0, 3
 _MAX_ASKED = 1024
-_RECEIVE_BUFFER_BYTES = 4 << 20
+_RECEIVE_BUFFER_BYTES = (4 << 20, 1 << 20, 256 << 10)
 SO_TIMESTAMP = 29  # Linux; Python's socket module has no name for it
 TIMEVAL = struct.Struct("@ll")
 KERNEL_TIMESTAMPS = sys.platform == "linux"
@@ -59,6 +59,8 @@ def resolve(url: str) -> tuple[socket.AddressFamily, Any]:
 
 class UdpDecoder(Decoder):
     """Tells our packets from HARNode's, and decodes either."""
+
+    exact = True
 
     def __init__(self, url: str = "udp://") -> None:
         self._layout = harnode.Layout(split_url(url, harnode.SETTINGS)[1])
@@ -92,7 +94,10 @@ class UdpLink(Link):
         self._asked: dict[Any, tuple[float, int]] = {}  # for each sender: when to ask again, and how often it was
         family, address = resolve(url)
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
+        for size in _RECEIVE_BUFFER_BYTES:
+            with suppress(OSError):  # macOS refuses a size above its limit, where Linux gives what it can
+                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
+                break
         if KERNEL_TIMESTAMPS:
             self._socket.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
         self._socket.setblocking(False)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from time import monotonic
 
-from locomode_deploy.errors import LocomodeError, import_extra
+from locomode_deploy.errors import LocomodeError
 from locomode_deploy.links.access import Access
-from locomode_deploy.links.threaded import ThreadedLink
+from locomode_deploy.links.serial_port import SerialLink, SerialPort
 from locomode_deploy.urls import split_url
 from locomode_deploy.wire.packet import MalformedPacket
 from locomode_deploy.wire.uwb_frames import (
@@ -28,54 +26,25 @@ from locomode_deploy.wire.uwb_frames import (
 USAGE = "uwb://PORT"
 NODE_FORMATS = ("uwb",)
 
-_RETRY_S = 0.2
 _RESTART_EVERY_S = 0.5
 _ANSWER_S = 0.5
 _TRIES = 3
 
 
-@contextmanager
-def _as_os_error() -> Iterator[None]:
-    """pyserial lets `termios.error`, which is no `OSError`, through when its device goes away."""
-    try:
-        yield
-    except Exception as error:
-        if type(error).__module__ != "termios":  # which Windows lacks, so it is not imported
-            raise
-        raise OSError(*error.args) from error
-
-
-class Master:
-    """A UWB master on a serial port, and the commands that it takes. A port that fails raises `OSError`."""
+class Master(SerialPort):
+    """A UWB master on a serial port, and the commands that it takes."""
 
     def __init__(self, url: str) -> None:
-        serial = import_extra("serial", "uwb")
-        self.path, settings = split_url(url, SETTINGS)
-        if not self.path:
+        path, settings = split_url(url, SETTINGS)
+        if not path:
             raise LocomodeError(f"{url} names no serial port; write it as uwb:///dev/ttyACM0 or uwb://COM3")
+        super().__init__(path, settings["baud"], "the UWB master", "uwb")
         self._sequence = 0
-        try:
-            with _as_os_error():
-                baud = int(settings["baud"])
-                self._port = serial.Serial(self.path, baud, timeout=0.1, write_timeout=0.5, exclusive=True)
-        except (OSError, ValueError) as error:
-            reason = os.strerror(number) if (number := getattr(error, "errno", None)) else error
-            raise LocomodeError(
-                f"cannot open the UWB master at {self.path}: {reason}. Check that it is plugged in, that no other "
-                "program has it and that you may use it; `python -m serial.tools.list_ports` lists the ports."
-            ) from error
-
-    def read(self) -> bytes:
-        """The bytes that have come, after waiting at most 0.1 s for the first."""
-        with _as_os_error():
-            data = self._port.read(1)
-            return data and data + self._port.read(self._port.in_waiting)
 
     def send(self, kind: Kind, unit: int = EVERYONE, body: bytes = b"") -> None:
         """Send one frame, without waiting for an answer."""
         self._sequence = (self._sequence + 1) % 256
-        with _as_os_error():
-            self._port.write(Frame(self._sequence, NETWORK, unit, HOST, kind, body).encode())
+        self.write(Frame(self._sequence, NETWORK, unit, HOST, kind, body).encode())
 
     def command(self, kind: Kind, unit: int = EVERYONE, bodies: tuple[bytes, ...] = (b"",)) -> None:
         """Send a command until it is acknowledged, three times at most."""
@@ -113,46 +82,28 @@ class Master:
         who = "the master" if unit == EVERYONE else f"unit {unit}"
         raise LocomodeError(f"{who} did not answer on {self.path}; check that it is switched on, awake and in range")
 
-    def close(self) -> None:
-        with suppress(OSError), _as_os_error():
-            self._port.close()
-
 
 def open_decoder(url: str) -> UwbDecoder:
     return UwbDecoder(split_url(url, SETTINGS)[1])
 
 
-class UwbLink(ThreadedLink):
-    """Starts the nodes and reads their frames. It opens the port again after an unplugging."""
+class UwbLink(SerialLink[Master]):
+    """Starts the nodes and reads their frames."""
 
     def __init__(self, url: str, access: Access) -> None:
-        self._master = Master(url)
-        super().__init__(url, open_decoder(url))
-        self.start(self._run)
+        super().__init__(url, open_decoder(url), lambda: Master(url))
 
-    def _run(self) -> None:
-        while not self.closing.is_set():
-            try:
-                self._stream()
-            except OSError:
-                self.say(f"lost the UWB master at {self._master.path}; plug it in again, and the link resumes")
-            self._master.close()
-            while not self.closing.wait(_RETRY_S):
-                with suppress(LocomodeError):
-                    self._master = Master(self.url)
-                    break
-
-    def _stream(self) -> None:
+    def stream(self, port: Master) -> None:
         restart_at = 0.0
         while not self.closing.is_set():
             if monotonic() >= restart_at:  # at first, and while nothing comes: the master may have restarted
-                self._master.send(Kind.WAKE)
-                self._master.send(Kind.START)
+                port.send(Kind.WAKE)
+                port.send(Kind.START)
                 restart_at = monotonic() + _RESTART_EVERY_S
-            if data := self._master.read():
+            if data := port.read():
                 self.put(data)
                 restart_at = monotonic() + _RESTART_EVERY_S
-        self._master.send(Kind.STOP)
+        port.send(Kind.STOP)
 
 
 open_link = UwbLink

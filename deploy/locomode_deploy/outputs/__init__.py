@@ -1,4 +1,8 @@
-"""Where decisions go. `x://` is served by this package's `x.py`, which has `open_output(url)` and a `USAGE`."""
+"""Where decisions go.
+
+`x://` is served by this package's `x.py`, or by the module of an entry point `x` in the group `locomode.outputs`.
+It has `open_output(url)` and a `USAGE`.
+"""
 
 from __future__ import annotations
 

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import os
 import stat
-import threading
-from collections import deque
+import sys
 from contextlib import suppress
 
 from locomode_deploy.notices import log
 from locomode_deploy.outputs.base import Output
-
-_MOST_WAITING = 64
-_LAST_LINE_S = 1.0
+from locomode_deploy.outputs.in_thread import InThread
 
 
 class Lines(Output):
@@ -68,36 +65,27 @@ class Lines(Output):
             os.set_blocking(self._descriptor, True)
 
 
-class InThread(Output):
-    """Hands lines to an output that can block, from a thread. While that one is stuck, only the newest lines wait."""
-
-    def __init__(self, output: Output) -> None:
-        self._output = output
-        self._waiting: deque[tuple[bytes, bool]] = deque(maxlen=_MOST_WAITING)
-        self._woken, self._closing = threading.Event(), False
-        self._thread = threading.Thread(target=self._run, name="output", daemon=True)
-        self._thread.start()
-
-    def send(self, line: bytes, stale: bool) -> None:
-        self.dropped += len(self._waiting) == _MOST_WAITING
-        self._waiting.append((line, stale))
-        self._woken.set()
-
-    def _run(self) -> None:
-        while not self._closing or self._waiting:
-            self._woken.wait()
-            self._woken.clear()
-            while self._waiting:
-                self._output.send(*self._waiting.popleft())
-            self.gone = self._output.gone
-
-    def close(self) -> None:
-        self._closing = True
-        self._woken.set()
-        self._thread.join(_LAST_LINE_S)
-
-
 def open_lines(descriptor: int) -> Output:
     """An output on a descriptor that never makes the loop wait, even where the system cannot promise that."""
     lines = Lines(descriptor)
     return InThread(lines) if lines.can_block else lines
+
+
+class EveryLine(Output):
+    """Writes each line to standard output and waits for the reader, as playing a log back may."""
+
+    def send(self, line: bytes, stale: bool) -> None:
+        try:
+            sys.stdout.buffer.write(line)
+        except BrokenPipeError:
+            self._leave()
+
+    def close(self) -> None:
+        try:
+            sys.stdout.flush()
+        except BrokenPipeError:
+            self._leave()
+
+    def _leave(self) -> None:
+        self.gone = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again at its exit

@@ -20,6 +20,7 @@ class Age(NamedTuple):
     seconds: float
     reason: str = ""  # why it cannot be `ok`
     withheld: bool = False
+    problem: str = ""  # what to tell the user, if a decision is of this age
 
 
 class AgeLimit:
@@ -28,7 +29,10 @@ class AgeLimit:
     def __init__(self, aligner: Aligner, clock: Clock, max_age_s: float, shared_clock: bool) -> None:
         require_between("--max-age", max_age_s, 0.001, 1e6)
         self._aligner, self._clock, self.max_age_s, self._shared_clock = aligner, clock, max_age_s, shared_clock
-        self.problem: str | None = None
+        self.backlog = (
+            f"data is over {max_age_s:g} s old (--max-age), so nothing is ok; look for a backlog in the network "
+            "or the sender, or restart a node whose clock has paused"
+        )
 
     def of(self, time: float, arrival: float, now: float) -> Age:
         """The age of the sample at `time` on the aligner's timeline, whose row a packet completed at `arrival`."""
@@ -41,28 +45,18 @@ class AgeLimit:
                 age_s = max(age_s, latency_s + track.node.lateness.late_s)
             if track.own_clock or track.node is aligner.reference:
                 jumped_s = max(jumped_s, track.node.lateness.jumped_s)
-        if self._shared_clock and (by_stamp := self._by_stamp(time, age_s)):
-            return by_stamp
-        if jumped_s > self.max_age_s:
-            return self._old(age_s, True)
+        problem = ""
+        if self._shared_clock:
+            stamped_s = self._clock.unix() - time
+            if abs(stamped_s) > _SAME_EPOCH_S:
+                problem = "the stamps are not Unix time, so --clocks shared takes ages from arrivals"
+            elif stamped_s < -self.max_age_s:
+                problem = "the stamps lie in the future; set the nodes and this computer by one NTP or PTP server"
+                return Age(age_s, reasons.CLOCK, False, problem)
+            elif stamped_s > age_s:
+                too_old = stamped_s - aligner.batch_s > self.max_age_s
+                return Age(stamped_s, reasons.OLD, True, self.backlog) if too_old else Age(stamped_s)
         # A stream that merely runs slow, as a slowed replay does, still gets its modes.
-        return self._old(age_s, False) if age_s - aligner.batch_s > self.max_age_s else Age(age_s)
-
-    def _by_stamp(self, time: float, least_s: float) -> Age | None:
-        stamped_s = self._clock.unix() - time
-        if abs(stamped_s) > _SAME_EPOCH_S:
-            self.problem = "the stamps are not Unix time, so --clocks shared takes ages from arrivals"
-        elif stamped_s < -self.max_age_s:
-            self.problem = "the stamps lie in the future; set the nodes and this computer by one NTP or PTP server"
-            return Age(least_s, reasons.CLOCK)
-        elif stamped_s > least_s:
-            too_old = stamped_s - self._aligner.batch_s > self.max_age_s
-            return self._old(stamped_s, True) if too_old else Age(stamped_s)
-        return None
-
-    def _old(self, age_s: float, withheld: bool) -> Age:
-        self.problem = (
-            f"data is over {self.max_age_s:g} s old (--max-age), so nothing is ok; look for a backlog in the network "
-            "or the sender, or restart a node whose clock has paused"
-        )
-        return Age(age_s, reasons.OLD, withheld)
+        if (withheld := jumped_s > self.max_age_s) or age_s - aligner.batch_s > self.max_age_s:
+            return Age(age_s, reasons.OLD, withheld, self.backlog)
+        return Age(age_s, "", False, problem)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Optional, Tuple
 
@@ -15,10 +16,11 @@ from locomode_deploy.inference.decision import Decision, stale
 from locomode_deploy.inference.recognizer import Recognizer
 from locomode_deploy.limits import require_between
 from locomode_deploy.links import Sources
-from locomode_deploy.notices import Notices
+from locomode_deploy.notices import Notices, log
 from locomode_deploy.runtime.age import CLOCKS, MAX_AGE_S, AgeLimit
 from locomode_deploy.runtime.problems import bad_stamps, doubtful_settings, input_problems, never_heard, node_problems
 from locomode_deploy.runtime.report import LoopReport
+from locomode_deploy.runtime.successor import Successor
 from locomode_deploy.runtime.timing import Durations
 from locomode_deploy.wire.packet import Packet
 
@@ -46,18 +48,22 @@ class Loop:
         wait_s: float = WAIT_S,
         max_age_s: float = MAX_AGE_S,
         clocks: str = "own",
+        first_line: int = 0,
     ) -> None:
         require_between("--wait", wait_s, 0, 1)
         if clocks not in CLOCKS:
             raise LocomodeError(f"--clocks must be {' or '.join(CLOCKS)}, not {clocks!r}")
-        self._recognizer, self._sources, self._duration_s = recognizer, sources, duration_s
+        self._sources, self._duration_s, self._max_age_s = sources, duration_s, max_age_s
         self.now, self._to_monotonic_s = sources.clock.now, sources.clock.to_monotonic_s()
-        self._window = recognizer.spec.window
+        self._channels = recognizer.channels  # of the rows
+        self._decide_with(recognizer, None)
+        self._offered: deque[Recognizer] = deque(maxlen=1)
+        self._successor: Successor | None = None
         self._grace_s = GRACE_S + wait_s
-        self._bridged_s = min(self._window.max_gap_s, max_age_s) + _GAP_SLACK_S  # silence that the model can bridge
         self.table = NodeTable(sensors, [link.decoder for link in sources.links])
         self.on_tick: Callable[[], None] = lambda: None  # called every TICK_S, between packets
         self.on_rows: Callable[[Rows], None] | None = None  # sees what the recognizer is given
+        self.on_model: Callable[[Recognizer, bool], None] = lambda *_: None  # a new one, and whether it decides yet
         self.faults: dict[str, str] = {}  # the reason of each grossly faulty channel
         self._aligner = Aligner(self._window, wait_s, clocks == "shared")
         self._age_limit = AgeLimit(self._aligner, sources.clock, max_age_s, clocks == "shared")
@@ -65,11 +71,19 @@ class Loop:
         self._say = Notices().say
         self._inference, self._latency, self._age = Durations(), Durations(), Durations()
         self._statuses = {"ok": 0, "degraded": 0, "stale": 0}
-        self._missed = self._withheld = self._skipped = self._lines = 0
-        self._stopping = False
+        self._missed = self._withheld = self._skipped = 0
+        self.lines, self._stopping, self._is_ok, self._age_problem = first_line, False, False, ""
         self._stale_for: tuple[str, ...] | None = None  # the reasons of the last line, if that was stale
         self._newest: float | None = None
         self._decision_due, self._last_arrival = math.inf, -math.inf
+
+    def _decide_with(self, recognizer: Recognizer, columns: list[int] | None) -> None:
+        self.recognizer, self._columns, self._window = recognizer, columns, recognizer.spec.window
+        self._bridged_s = min(self._window.max_gap_s, self._max_age_s) + _GAP_SLACK_S  # silence that it can bridge
+
+    def offer(self, recognizer: Recognizer) -> None:
+        """Have a new model take over once it has warmed up beside the old one. Safe to call from another thread."""
+        self._offered.append(recognizer)
 
     def stop(self) -> None:
         """End the iteration soon. Safe to call from a signal handler or another thread."""
@@ -100,14 +114,19 @@ class Loop:
                 if not rows:
                     continue
                 if now - arrival > self._age_limit.max_age_s + SKIPPED_AFTER_S:
-                    self._skipped += 1
+                    self._skipped, self._age_problem = self._skipped + 1, self._age_limit.backlog
                     yield from self._turn_stale(stale(rows[0][-1], reasons.OLD))
                     continue
-                for decision in self._recognizer.push_checked(*rows):
+                values = rows[1].take(self._columns, 1) if self._columns else rows[1]
+                for decision in self.recognizer.push_checked(rows[0], values):
                     yield from self._deliver(decision, arrival)
-                if self._recognizer.waiting and aligner.starved:  # the others go on, so this is no gap to bridge
+                if self.recognizer.waiting and aligner.starved:  # the others go on, so this is no gap to bridge
                     yield from self._turn_stale(stale(rows[0][-1], reasons.NO_DATA))
-            self._recognizer.check.catch_up()  # now that no decision is waiting
+                if self._successor:
+                    self._try(self._successor, rows)
+            self.recognizer.check.catch_up()  # now that no decision is waiting
+            if self._offered:
+                self._consider(self._offered.pop())
             stale_at = math.inf
             if self._newest is not None and self._stale_for is None:
                 stale_at = min(aligner.due, self._decision_due) + self._grace_s
@@ -125,6 +144,27 @@ class Loop:
                     self._explain()
                     explain_at = math.inf if self.table.nodes else now + _PATIENCE_S
 
+    def _consider(self, recognizer: Recognizer) -> None:
+        self._successor = None
+        if recognizer.digest != self.recognizer.digest:
+            try:
+                self._successor = Successor(recognizer, self.recognizer, self._channels)
+            except LocomodeError as error:
+                log.warning(f"keeping the old model, as {recognizer.digest[:8]} does not fit: {error}")
+        self.on_model(recognizer, False)
+
+    def _try(self, successor: Successor, rows: Rows) -> None:
+        successor.push(rows, self._is_ok)
+        name = successor.recognizer.digest[:8]
+        if successor.ready:
+            self._decide_with(successor.recognizer, successor.columns)
+            self.on_model(successor.recognizer, True)
+            log.warning(f"the model {name} has taken over")
+        elif successor.refusal:
+            log.warning(f"keeping the old model in place of {name}: {successor.refusal}")
+        if successor.ready or successor.refusal:
+            self._successor = None
+
     def _take(self, source: int, packet: Packet, arrival: float) -> Rows | None:
         """The rows that a packet completes, if any."""
         aligner, node = self._aligner, self.table.find(source, packet, arrival)
@@ -132,7 +172,9 @@ class Loop:
             return None
         order = node.admit(packet, arrival)
         if order is RESTART and node is aligner.reference and packet.times[0] <= aligner.released:
-            self._recognizer.restart()
+            self.recognizer.restart()
+            if self._successor:
+                self._successor.recognizer.restart()
         if (silence_s := arrival - self._last_arrival) > aligner.lag_s:  # the first back does not make the rest overdue
             self._decision_due += silence_s
         self._last_arrival = arrival
@@ -149,7 +191,8 @@ class Loop:
 
     def _deliver(self, decision: Decision, arrival: float) -> Iterator[TimedDecision]:
         aligner, now = self._aligner, self.now()
-        age_s, too_old, withheld = self._age_limit.of(decision.time, arrival, now)
+        age_s, too_old, withheld, problem = self._age_limit.of(decision.time, arrival, now)
+        self._age_problem = problem or self._age_problem
         if decision.mode is None or withheld:
             self._withheld += decision.mode is not None
             yield from self._turn_stale(stale(decision.time, too_old) if decision.mode else decision, age_s)
@@ -158,13 +201,13 @@ class Loop:
             decision = decision.doubted(too_old)
         if aligner.patches and aligner.patched(decision.time):
             decision = decision.doubted(reasons.GAP)
-        decision.sequence, decision.host_time = self._lines, now - age_s + self._to_monotonic_s
-        self._lines, self._stale_for = self._lines + 1, None
+        decision.sequence, decision.host_time = self.lines, now - age_s + self._to_monotonic_s
+        self.lines, self._stale_for, self._is_ok = self.lines + 1, None, not decision.reasons
         yield decision, now - arrival, age_s
         latency_s = self.now() - arrival
         self._latency.add(latency_s)
         self._age.add(age_s)
-        self._inference.add(self._recognizer.inference_s)
+        self._inference.add(self.recognizer.inference_s)
         self._missed += latency_s > self._window.hop_s
         self._statuses[decision.status] += 1
         self._decision_due = arrival + self._window.hop_s + aligner.lag_s
@@ -175,33 +218,39 @@ class Loop:
             now = self.now()
             if age_s is None:
                 age_s = self._age_limit.of(decision.time, now, now).seconds if self._aligner.reference else 0.0
-            decision.sequence, decision.host_time = self._lines, now - age_s + self._to_monotonic_s
-            self._lines, self._stale_for = self._lines + 1, decision.reasons
+            decision.sequence, decision.host_time = self.lines, now - age_s + self._to_monotonic_s
+            self.lines, self._stale_for, self._is_ok = self.lines + 1, decision.reasons, False
             self._statuses["stale"] += 1
-            self._recognizer.clear_estimates(decision)
+            self.recognizer.clear_estimates(decision)
             yield decision, None, None
 
     def _tick(self) -> None:
-        verdict = self._recognizer.check.verdict
+        verdict = self.recognizer.check.verdict
         self.faults = dict(verdict.faults)
         self._ever_stuck.update(part_of(name) for name, reason in verdict.faults if reason == reasons.STUCK)
-        for problem in (*input_problems(verdict), *node_problems(self._aligner, self._window.channels)):
+        for problem in (*input_problems(verdict), *node_problems(self._aligner, self._channels)):
             self._say(problem)
         if any(self._statuses.values()):
-            self._say(self._age_limit.problem)
+            self._say(self._age_problem)
+        for link in self._sources.links:
+            self._say(link.decoder.warning and f"{link.url}: {link.decoder.warning}")
         self.on_tick()
 
     def _explain(self) -> None:
-        self._say(never_heard(self._window.channels, self.table, self._sources.links))
+        self._say(never_heard(self._channels, self.table, self._sources.links))
         for problem in (*doubtful_settings(self._aligner), *bad_stamps(self._aligner)):
             self._say(problem)
 
     def failure(self) -> str | None:
         """Why nodes have sent and yet nothing was decided, if the cause is a missing channel or their stamps."""
-        if self._statuses["ok"] or self._statuses["degraded"] or not self.table.nodes:
+        if self._statuses["ok"] or self._statuses["degraded"]:
             return None
-        if self._recognizer.lacking(self.table.heard_channels()):
-            return never_heard(self._window.channels, self.table, self._sources.links)
+        if warned := [link for link in self._sources.links if link.decoder.warning]:
+            return f"{warned[0].url}: {warned[0].decoder.warning}"
+        if not self.table.nodes:
+            return None
+        if self.recognizer.lacking(self.table.heard_channels()):
+            return never_heard(self._channels, self.table, self._sources.links)
         return next(bad_stamps(self._aligner), None)
 
     def report(self) -> LoopReport:

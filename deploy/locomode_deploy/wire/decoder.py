@@ -37,6 +37,8 @@ class Decoder(ABC):
     Attributes:
         malformed: How many inputs were dropped.
         last_problem: Why the latest of those was dropped.
+        warning: A fault of the stream that the user must mend, such as an unknown unit. The loop says it at once.
+        preamble: Earlier input without which later input cannot be decoded, such as a header. Each log begins with it.
         reports: The latest `Report` of each node's health, by its id.
 
     Examples:
@@ -57,7 +59,9 @@ class Decoder(ABC):
     """
 
     malformed = 0
-    last_problem = ""
+    last_problem = warning = ""
+    preamble = b""
+    exact = False  # its packets are known to have just the types that `Packet` states, and so are not checked
     reports: Mapping[int, Report] = {}  # It is replaced, never changed, so any thread may read it.
 
     @abstractmethod

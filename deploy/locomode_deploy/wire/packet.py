@@ -18,7 +18,7 @@ KEYED = 1  # the only flag
 MAX_BYTES = 1400
 STAMPED_FORMATS = {"locomode", "uwb", "insole"}  # their nodes may share one clock
 _HEADER = struct.Struct("<4sBBHIHH")
-_MAX_TIME_S = 1e11
+MAX_TIME_S = 1e11
 
 
 class MalformedPacket(ValueError):
@@ -104,7 +104,7 @@ def decode(datagram: bytes, sender: object = None) -> Packet:
     if not count or len(datagram) != times_at + count * (8 + 4 * len(channels)):
         raise MalformedPacket("its length does not match its sample count and channels")
     times = list(struct.unpack_from(f"<{count}d", datagram, times_at))
-    if not sum(map(abs, times)) < _MAX_TIME_S * count:
+    if not sum(map(abs, times)) < MAX_TIME_S * count:
         raise MalformedPacket(
             "a sample time is not a finite number of seconds; stamps in ms, us or ns since 1970 must be divided down"
         )

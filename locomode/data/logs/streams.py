@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from locomode.recorder.log import EVENT, read_log
 from locomode_deploy.fusion.nodes import MAX_NODES, Node, NodeTable, Order
 from locomode_deploy.links import decoder_for
+from locomode_deploy.logs.records import EVENT, TURN, line_in, prepared, read_log
+from locomode_deploy.wire.checks import packets_in
 from locomode_deploy.wire.decoder import Decoder
 from locomode_deploy.wire.packet import Packet
 
@@ -71,42 +72,47 @@ class Run:
 
 @dataclass
 class Decoded:
-    """A log's contents: the nodes' runs, and the events."""
+    """A log's contents: the nodes' runs, the events and any decisions' lines. Times count from its start."""
 
     runs: list[Run] = field(default_factory=list)
     events: list[tuple[float, dict[str, Any]]] = field(default_factory=list)
+    lines: list[tuple[float, bytes]] = field(default_factory=list)
     duration_s: float = 0.0
 
 
 def decode_log(path: Path) -> Decoded:
-    """Decode a trial's log. Each sender is decoded apart, so two nodes that were given one id do not spoil each
-    other.
-    """
-    decoded = Decoded()
+    """Decode a log. Each sender is decoded apart, so that two nodes with one id do not spoil each other."""
+    decoded, started = Decoded(), None
     settings: dict[str, Any] = {}
     senders: dict[tuple[int, str], tuple[Decoder, NodeTable]] = {}
     current: dict[Node, dict[tuple[str, ...], Run]] = {}
     for source, raw in read_log(path):
-        decoded.duration_s = max(decoded.duration_s, raw.arrival)
-        if source == EVENT:
-            decoded.events.append((raw.arrival, json.loads(raw.data)))
+        started = raw.arrival if started is None and source == EVENT else started
+        arrival = raw.arrival - (started or 0)
+        decoded.duration_s = max(decoded.duration_s, arrival)
+        if source == EVENT and (line := line_in(raw.data)):
+            decoded.lines.append((arrival, line))
+        elif source == EVENT:
+            decoded.events.append((arrival, json.loads(raw.data)))
             settings |= decoded.events[-1][1]
+        if source in (EVENT, TURN):
             continue
-        if (source, raw.sender) not in senders:
+        sender = raw.sender.partition(" ")[0]  # without the port, as a node may take a new one for each packet
+        if (source, sender) not in senders:
             if len(senders) >= MAX_NODES:
                 continue
-            senders[source, raw.sender] = decoder_for(settings["sources"][source]), NodeTable()
-        decoder, table = senders[source, raw.sender]
-        for packet in decoder.feed(*raw):
-            node = table.find(source, packet, raw.arrival)
-            if node is None or (order := node.admit(packet, raw.arrival)) is Order.REPEAT:
+            senders[source, sender] = prepared(decoder_for(settings["sources"][source]), settings, source), NodeTable()
+        decoder, table = senders[source, sender]
+        for packet in packets_in(decoder, raw.data, raw.arrival, sender):
+            node = table.find(source, packet, arrival)
+            if node is None or (order := node.admit(packet, arrival)) is Order.REPEAT:
                 continue
             if order is Order.RESTART or node not in current:
                 current[node] = {}
             if (run := current[node].get(packet.channels)) is None:
                 run = current[node][packet.channels] = Run(node, packet)
                 decoded.runs.append(run)
-            run.add(packet, raw.arrival)
+            run.add(packet, arrival)
     for _, table in senders.values():
         table.rename(settings.get("nodes", {}))
     for run in decoded.runs:

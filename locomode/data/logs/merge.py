@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from locomode.data.logs.streams import SETTLED_S, Run, Times
 from locomode.data.names import first_few, normalise_name
 from locomode.data.tables.table import MAX_CELLS, MAX_COLUMNS
-from locomode.recorder.streams import SETTLED_S, Run, Times
 from locomode_deploy.channels import parse_channel, sensor_of
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.fusion.nodes import Node

@@ -1,0 +1,1 @@
+"""Logs of raw input and events, which the recorder and `locomode-run --log` both write."""
