@@ -33,17 +33,24 @@ class SampleTimeSources(links.Sources):
     def now(self):
         return self._now
 
+    def unix(self):
+        return 1.8e9 + self._now
+
     def to_monotonic_s(self):
         return 0.0
 
     def receive(self, timeout_s):
-        wanted, received = type(self).silence_wanted, []
+        wanted, received, tapped = type(self).silence_wanted, [], []
+        tap, self.tap = self.tap, self.tap and (lambda *given: tapped.append(given))
         for source, packet, _ in super().receive(0.02):
             node, newest = (source, packet.format, packet.node), packet.times[-1]
             if self._origins.get(node, -1e18) + newest < self._now - 0.5 or self._silent:  # new, or started again
                 self._origins[node] = self._now - newest
             self._now, self._silent = max(self._now, self._origins[node] + newest), False
             received.append((source, packet, self._now))
+        self.tap = tap
+        for source, raw in tapped:
+            tap(source, raw._replace(arrival=self._now))
         self.heard += len(received)
         if wanted and not received and not self._has_input():
             self._silent, type(self).silence_wanted = True, False

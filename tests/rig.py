@@ -1,5 +1,6 @@
 """The real senders, decoders and loop on a simulated clock, so that timing is exact and minutes take moments."""
 
+from contextlib import closing
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -9,8 +10,12 @@ from locomode.data.recording import is_steady
 from locomode.replay import Faults, plan, schedule
 from locomode.replay.sender import Job
 from locomode_deploy.links import decoder_for
+from locomode_deploy.runtime.black_box import BlackBox
+from locomode_deploy.runtime.lines import line_of
 from locomode_deploy.runtime.loop import Loop
+from locomode_deploy.runtime.playback import playbacks
 from locomode_deploy.wire.ble_messages import split
+from locomode_deploy.wire.decoder import Raw
 
 START, EPOCH = 1000.0, 1.8e9  # a script's time 0, on the loop's clock and in Unix time
 URLS = {
@@ -19,6 +24,7 @@ URLS = {
     "harnode": "harnode://127.0.0.1:1",
     "uwb": "uwb://unused",
     "ble": "ble://?radio=1",
+    "serial": "serial://unused?format=json&clock=micros",
 }
 
 
@@ -45,6 +51,8 @@ def events(recording, formats, batch=None, **faults):
 
 
 class ScriptedSources:
+    tap = None
+
     def __init__(self, script, formats):
         urls = [{"harnode": "udp", "udp-whole": "udp"}.get(name, name) + "://" for name in formats]
         self.links = [
@@ -65,8 +73,32 @@ class ScriptedSources:
             return []
         (due_s, source, sender, data), self._next = self._next, next(self._script, None)
         arrival = self.read_until = self._last = START + due_s
-        self.now, self.links[source].decoder.peer = max(self.now, arrival), sender
-        return [(source, packet, arrival) for packet in self.links[source].decoder.feed(data, arrival, sender)]
+        self.now, decoder = max(self.now, arrival), self.links[source].decoder
+        if hasattr(decoder, "peer"):
+            decoder.peer = sender, 1
+        if self.tap:
+            self.tap(source, Raw(data, arrival, sender))
+        return [(source, packet, arrival) for packet in decoder.feed(data, arrival, sender)]
+
+
+def logged(recognizer, script, formats, folder, limit_mb=100, on_line=lambda loop, lines: None):
+    """The lines of a run that keeps its log in this folder, and its `BlackBox` once that is closed."""
+    sources, lines = ScriptedSources(script, formats), []
+    recognizer.reset()
+    settings = {"wait_s": 0.02, "max_age_s": 0.25, "clocks": "own"}
+    described = {"sources": [link.url for link in sources.links], "nodes": {}, "settings": settings}
+    with closing(BlackBox(sources, folder, limit_mb, recognizer, described)) as box:
+        loop = Loop(recognizer, box, **settings)
+        sources.on_end, loop.on_model, loop.on_tick = loop.stop, box.note_model, box.tick
+        for timed in loop:
+            lines.append(line_of(*timed, loop.recognizer.digest))
+            box.send(lines[-1], not timed[0].mode)
+            on_line(loop, lines)
+    return lines, box
+
+
+def played_back(model, log, **given):
+    return [line_of(*timed, loop.recognizer.digest) for loop in playbacks(model, log, given) for timed in loop]
 
 
 def rehearse(recognizer, script, formats, pause=None, **settings):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from locomode.data.containers import loop_log
 from locomode.data.csv_settings import CsvSettings
 from locomode.data.dataset import FileDataset
 from locomode.data.formats.recording_csv import CsvDataset
@@ -55,6 +56,9 @@ def import_files(
     for file in files:
         if (reader := reader_of(file)) and reader is not CsvDataset:
             return _import_fixed(file, reader, trial, settings)
+    if len(logs := [file for file in files if file.suffix.lower() in loop_log.SUFFIXES]) > 1:
+        sheet = loop_log.sheet_of(logs)  # they follow each other in time, where other files lie side by side
+        trial = replace(trial, files=[sheet.path, *(file for file in trial.files if file not in logs)], sheet=sheet)
     imported = import_trial(trial, settings)
     if absent := sorted(settings.estimates - {*imported.recording.estimates, *imported.recording.channels}):
         raise LocomodeError(

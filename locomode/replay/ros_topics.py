@@ -10,7 +10,7 @@ import numpy as np
 from locomode.replay.sender import Job, Sender, log
 from locomode_deploy.channels import sensor_of, sensors_of, triads_of
 from locomode_deploy.errors import LocomodeError
-from locomode_deploy.ros.node import Imu, JointState, RosNode, topic_named
+from locomode_deploy.ros.node import ImuReading, JointState, RosNode, topic_named
 from locomode_deploy.urls import split_url
 
 _MATCHING_S = 0.2  # for the subscriber's side to see the match too, and for the last messages
@@ -45,7 +45,7 @@ class RosSender(Sender):
 
     def open(self) -> None:
         self._node = node = self._join(self._settings)
-        kinds = [JointState if own[0].endswith("_angle") else Imu for _, own in self._topics]
+        kinds = [JointState if own[0].endswith("_angle") else ImuReading for _, own in self._topics]
         self._publishers = list(map(node.advertise, (topic for topic, _ in self._topics), kinds))
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._spin, args=(node,), daemon=True)
@@ -75,7 +75,7 @@ class RosSender(Sender):
                 [v for name, v in zip(names, values, strict=True) if name[:-2].endswith(kind)]
                 for kind in ("_acc", "_gyro")
             )
-            self._publishers[node].publish(Imu(self._origin + elapsed, acc or None, gyro or None))
+            self._publishers[node].publish(ImuReading(self._origin + elapsed, acc or None, gyro or None))
 
     def close(self) -> None:
         if self._node:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locomode.reports.html import mode_colours, write_page
+from locomode.reports.colours import mode_colours
+from locomode.reports.html import write_page
 from locomode.reports.review_format import Difference, Person, ReviewPage, Shares
 from locomode_deploy import reasons
 

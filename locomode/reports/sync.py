@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from locomode.reports.html import COLOURS, write_page
+from locomode.reports.colours import COLOURS
+from locomode.reports.html import write_page
 from locomode.reports.page import figure_style
 
 _PEAK_COLOUR = COLOURS[3]

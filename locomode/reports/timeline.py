@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from locomode.data.recording import is_steady
-from locomode.reports.html import mode_colours
+from locomode.reports.colours import mode_colours
 from locomode.reports.page import figure_style
 
 _TRANSITION = "#3a3f44"

@@ -37,6 +37,9 @@ int main(void) {
     }
 }
 """
+JUNK = [b"", b"\x01\x00", b"\xff\xfe", b"[]", b"7", b"null", b"[" * 5000, b'{"status": "ok"}', b'{"status": []}']
+JUNK += [b'{"mode": [], "status": "ok", "host_time": 1}', b'{"mode": "a", "status": "ok", "host_time": "1"}']
+JUNK += [b'{"mode": "a", "status": "ok", "host_time": %s}' % each for each in (b"NaN", b"Infinity", b"9" * 400)]
 CYCLES = [each if cycle % 4 == 0 else None for each in SCRIPT for cycle in range(128)]
 
 
@@ -74,6 +77,29 @@ def test_a_line_that_waited_too_long_or_was_overtaken_starts_nothing():
     assert controller.weights(11.01) == {}
 
 
+def test_a_line_from_the_future_starts_nothing_and_shuts_out_no_later_one():
+    controller = Controller()
+    controller.take("walk", "ok", 5000.0)
+    assert controller.weights(10.0) == controller.weights(10.2) == {}
+    controller.take("stand", "ok", 10.2)
+    assert list(controller.weights(10.3)) == ["stand"]
+
+
+def test_no_junk_ends_the_program_that_gives_torque():
+    with subprocess.Popen([sys.executable, EXAMPLES / "assistance.py", "0"], stdout=subprocess.PIPE) as program:
+        try:
+            sender, give_up = UdpSender(program.stdout.readline().split()[-1].decode()), time.monotonic() + 120
+            while not (printed := program.stdout.readline()).startswith(b"phase_l"):
+                assert printed and time.monotonic() < give_up
+                line = {"mode": "walk", "status": "ok", "host_time": time.monotonic(), "estimates": {"phase_l": 0.1}}
+                for junk in JUNK:
+                    sender.send(junk)
+                for rates in (None, 3, {"phase_l": None}, {"other": 1}, {"phase_l": 1}):
+                    sender.send(json.dumps(line | {"phase_rates": rates}).encode())
+        finally:
+            program.terminate()
+
+
 def test_the_c_gives_the_same_weights(trained, tmp_path):
     export_c(trained("mlp") / "model.onnx", tmp_path)
     (tmp_path / "main.c").write_text(C_MAIN)
@@ -95,9 +121,12 @@ def test_it_takes_the_loops_decisions_and_its_program_starts_in_the_fallback(tra
         try:
             url = program.stdout.readline().split()[-1]
             assert program.stdout.readline() == "fallback\n"
-            line = {"mode": "walk", "status": "ok", "host_time": time.monotonic() + 3600}  # never too old
-            UdpSender(url).send(json.dumps(line).encode())
-            assert "walk 1.00\n" in program.stdout
+            sender, give_up = UdpSender(url), time.monotonic() + 120
+            while (printed := program.stdout.readline()) != "walk 1.00\n":
+                assert printed and time.monotonic() < give_up
+                for junk in JUNK:
+                    sender.send(junk)
+                sender.send(json.dumps({"mode": "walk", "status": "ok", "host_time": time.monotonic()}).encode())
         finally:
             program.terminate()
 

@@ -58,7 +58,10 @@ def memory_of_m4f(folder):
     return code + data, data + zeroed, sum(map(int, frames))
 
 
-def push(folder, program, samples):
+def push(folder, program, samples, times=None):
+    (folder / "times.bin").unlink(missing_ok=True)
+    if times is not None:
+        np.asarray(times, "<f8").tofile(folder / "times.bin")
     np.asarray(samples, "<f4").tofile(folder / "samples.bin")
     count, *names = call(folder, *program).split("\0")[:-1]
     modes, estimates = names[: int(count)], names[int(count) :]

@@ -1,6 +1,7 @@
 /* Runs an exported model on samples.bin (float32 rows) and writes decisions.bin: for each decision, as float32, the
  * row, status, mode, confidence, the cost of its call, the reasons, the cost of all calls since the last decision,
  * `moving`, the probabilities, and any estimates and their rates. It prints the number of modes, then the modes' and estimates' names.
+ * If there is a times.bin (float64 seconds, one for each row), the rows go to locomode_push_at.
  * The cost is nanoseconds on the host. Under `qemu-system-arm -icount shift=0` it is instructions, to within 40. */
 #define _POSIX_C_SOURCE 200809L
 #include "locomode_model.h"
@@ -31,7 +32,7 @@ static uint32_t cost(void) {
 #endif
 
 int main(void) {
-    FILE *in = fopen("samples.bin", "rb"), *out = fopen("decisions.bin", "wb");
+    FILE *in = fopen("samples.bin", "rb"), *times = fopen("times.bin", "rb"), *out = fopen("decisions.bin", "wb");
     float sample[LOCOMODE_CHANNELS];
     locomode_decision decision;
     uint32_t in_hop = 0;
@@ -43,8 +44,10 @@ int main(void) {
     for (int i = 0; i < LOCOMODE_ESTIMATES; i++) printf("%s%c", locomode_estimates[i], 0);
 #endif
     for (long row = 0; fread(sample, sizeof sample, 1, in); row++) {
+        double time_s;
+        bool stamped = times && fread(&time_s, sizeof time_s, 1, times);
         uint32_t before = cost();
-        bool decided = locomode_push(sample, &decision);
+        bool decided = stamped ? locomode_push_at(time_s, sample, &decision) : locomode_push(sample, &decision);
         uint32_t spent = cost() - before;
         in_hop += spent;
         if (!decided) continue;

@@ -72,8 +72,8 @@ def test_c_decides_as_python_on_real_windows_and_fits_the_chip(real, tmp_path, k
 
     symbols = [line.split()[-2:] for line in call(tmp_path, "arm-none-eabi-nm", "-g", "locomode_model.o").splitlines()]
     needed = {name for sort, name in symbols if sort == "U" and not name.startswith("__aeabi")}
-    assert needed <= {"expf", "fmaxf", "sqrtf", "logf", "exp", "log", "memcpy", "memmove", "memset"}
-    assert len([name for sort, name in symbols if sort != "U" and name.startswith("locomode_")]) == 8
+    assert needed <= {"expf", "fmaxf", "sqrtf", "logf", "exp", "log", "memcpy", "memmove", "memset", "rint"}
+    assert len([name for sort, name in symbols if sort != "U" and name.startswith("locomode_")]) == 10
     assert all(sort == "U" or name.startswith("locomode_") for sort, name in symbols)
     assert "ESTIMATES" not in (tmp_path / "locomode_model.h").read_text()
 

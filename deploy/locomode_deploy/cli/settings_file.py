@@ -34,19 +34,19 @@ def read_settings(path: Path, parser: argparse.ArgumentParser) -> dict[str, Any]
 
         parser.error = refuse  # type: ignore[method-assign]
         try:
-            own = given_in(parser, _arguments(line, path.parent, defaults.keys() - {"config"}, switches))
+            key, arguments = _arguments(line, path.parent, defaults.keys() - {"config"}, switches)
+            value = given_in(parser, arguments).get(key, False)
         except ValueError as error:
             refuse(str(error))
         finally:
             del parser.error
-        for key, value in own.items():
-            if key in settings and not isinstance(value, list):
-                refuse(f"{key} is set twice; keep one")
-            settings[key] = settings[key] + value if key in settings else value
+        if key in settings and not isinstance(value, list):
+            refuse(f"{key} is set twice; keep one")
+        settings[key] = settings[key] + value if key in settings else value
     return settings
 
 
-def _arguments(line: str, folder: Path, keys: Collection[str], switches: Collection[str]) -> list[str]:
+def _arguments(line: str, folder: Path, keys: Collection[str], switches: Collection[str]) -> tuple[str, list[str]]:
     name, has_value, value = (each.strip() for each in line.partition("="))
     key = name.lower().lstrip("-").replace("-", "_")
     flag, value = key.replace("_", "-"), value.partition(" #")[0].strip()
@@ -58,11 +58,11 @@ def _arguments(line: str, folder: Path, keys: Collection[str], switches: Collect
     if key in switches:
         if has_value and value.lower() not in _TRUTH:
             raise ValueError(f"{name} must be true or false")
-        return [f"--{flag}"] if _TRUTH.get(value.lower(), True) else []
+        return key, [f"--{flag}"] if _TRUTH.get(value.lower(), True) else []
     if not value:
         raise ValueError(f"{name} has no value; write it after an = sign")
     value = str(folder / Path(value).expanduser()) if flag in _PATHS else value
-    return ["--", value] if key == "model" else [f"--{flag}={value}"]
+    return key, ["--", value] if key == "model" else [f"--{flag}={value}"]
 
 
 def _text(path: Path) -> str:

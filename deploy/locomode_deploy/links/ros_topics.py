@@ -9,7 +9,7 @@ from typing import Any
 
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.links.samples import SampleLink
-from locomode_deploy.ros.node import Imu, JointState, RosNode, topic_named
+from locomode_deploy.ros.node import ImuReading, JointState, RosNode, topic_named
 from locomode_deploy.urls import renames_in, split_url
 from locomode_deploy.wire.stated_units import normalised
 
@@ -49,8 +49,8 @@ class RosLink(SampleLink):
         finally:
             self._node.close()
 
-    def _take(self, number: int, sensor: str, message: Imu | JointState) -> None:
-        if isinstance(message, Imu):
+    def _take(self, number: int, sensor: str, message: ImuReading | JointState) -> None:
+        if isinstance(message, ImuReading):
             parts = [(kind, own) for kind, own in (("acc", message.acc), ("gyro", message.gyro)) if own]
             named = [(f"{sensor}_{kind}_{axis}", value) for kind, own in parts for axis, value in zip("xyz", own)]
         elif len(message.positions) in (0, len(message.names)):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 
 from locomode_deploy.ros import tcpros
-from locomode_deploy.ros.node import Imu, JointState, Message, Publisher
+from locomode_deploy.ros.node import ImuReading, JointState, Message, Publisher
 
 TIMEOUT_S = 1.0
 _MAX_MESSAGE_BYTES = 1 << 20
@@ -24,14 +24,16 @@ def frames_of(connection: socket.socket) -> Iterator[bytes]:
             yield stream.read(size)
 
 
-def receive(connection: socket.socket, asking: Mapping[str, str], take: Callable[[Imu | JointState], None]) -> None:
+def receive(
+    connection: socket.socket, asking: Mapping[str, str], take: Callable[[ImuReading | JointState], None]
+) -> None:
     """Ask a publisher for a topic, and pass its messages on. Raises `ValueError` if they are not of a type we read."""
     connection.sendall(tcpros.framed(tcpros.encode_header({**asking, "md5sum": "*", "type": "*", "tcp_nodelay": "1"})))
     frames = frames_of(connection)
     if (answer := next(frames, None)) is None:
         return
     header = tcpros.decode_header(answer)
-    kinds = [kind for kind in (Imu, JointState) if tcpros.TYPES[kind].md5sum == header.get("md5sum")]
+    kinds = [kind for kind in (ImuReading, JointState) if tcpros.TYPES[kind].md5sum == header.get("md5sum")]
     if not kinds:
         sent = header.get("error") or header.get("type", "")
         raise ValueError(f"it gives {sent[:80]!r}; only sensor_msgs' Imu and JointState are read")

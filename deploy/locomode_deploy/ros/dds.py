@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 import re
 import struct
+import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from locomode_deploy.errors import LocomodeError, import_extra
 from locomode_deploy.notices import Notices
-from locomode_deploy.ros.node import Imu, JointState, Message, Publisher, RosNode
+from locomode_deploy.ros.node import ImuReading, JointState, Message, Publisher, RosNode
 from locomode_deploy.urls import choose
 
 SETTINGS = {"domain": "", "network": "", "qos": ""}
@@ -21,6 +22,7 @@ _ON_LOOPBACK = (
     '</MaxAutoParticipantIndex><Peers><Peer address="127.0.0.1"/></Peers></Discovery>'
 )
 _domains: dict[int, tuple[str | None, Any]] = {}  # Cyclone allows a process one configuration of each
+_joining = threading.Lock()
 
 
 def _configuration(network: str) -> str | None:
@@ -44,7 +46,7 @@ class _Writer(Publisher):
         return bool(self._writer.get_matched_subscriptions())
 
 
-class DdsNode(RosNode):
+class Ros2Node(RosNode):
     """Reads best-effort, which takes from both kinds of publisher, and writes reliably, which serves both kinds."""
 
     def __init__(self, settings: Mapping[str, str]) -> None:
@@ -59,8 +61,9 @@ class DdsNode(RosNode):
         )
         configuration = _configuration(settings["network"])
         try:
-            if int(number) not in _domains:
-                _domains[int(number)] = configuration, configuration and domain.Domain(int(number), configuration)
+            with _joining:
+                if int(number) not in _domains:
+                    _domains[int(number)] = configuration, configuration and domain.Domain(int(number), configuration)
             if _domains[int(number)][0] != configuration:
                 raise LocomodeError(f"every ros2:// URL of domain {number} needs the same ?network=")
             self._participant = domain.DomainParticipant(int(number))
@@ -70,11 +73,11 @@ class DdsNode(RosNode):
         self._waitset = core.WaitSet(self._participant)
         self._conditions: list[Any] = []
         self._wait_for(self._announced)
-        self._wanted: dict[str, Callable[[Imu | JointState], None]] = {}
+        self._wanted: dict[str, Callable[[ImuReading | JointState], None]] = {}
         self._readers: dict[tuple[str, str], Any] = {}
         self._say = Notices().say
 
-    def subscribe(self, topic: str, take: Callable[[Imu | JointState], None]) -> None:
+    def subscribe(self, topic: str, take: Callable[[ImuReading | JointState], None]) -> None:
         self._wanted[f"rt{topic}"] = take
 
     def advertise(self, topic: str, kind: type) -> Publisher:

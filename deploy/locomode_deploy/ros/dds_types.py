@@ -19,7 +19,7 @@ class Time(IdlStruct, typename="builtin_interfaces::msg::dds_::Time_"):
 
 
 @dataclass
-class Header(IdlStruct, typename="std_msgs::msg::dds_::Header_"):
+class DdsHeader(IdlStruct, typename="std_msgs::msg::dds_::Header_"):
     stamp: Time
     frame_id: str
 
@@ -41,7 +41,7 @@ class Vector3(IdlStruct, typename="geometry_msgs::msg::dds_::Vector3_"):
 
 @dataclass
 class DdsImu(IdlStruct, typename="sensor_msgs::msg::dds_::Imu_"):
-    header: Header
+    header: DdsHeader
     orientation: Quaternion
     orientation_covariance: array[float64, 9]
     angular_velocity: Vector3
@@ -52,7 +52,7 @@ class DdsImu(IdlStruct, typename="sensor_msgs::msg::dds_::Imu_"):
 
 @dataclass
 class DdsJointState(IdlStruct, typename="sensor_msgs::msg::dds_::JointState_"):
-    header: Header
+    header: DdsHeader
     name: sequence[str]
     position: sequence[float64]
     velocity: sequence[float64]
@@ -69,11 +69,11 @@ class DdsBool(IdlStruct, typename="std_msgs::msg::dds_::Bool_"):
     data: bool
 
 
-TYPES = {node.Imu: DdsImu, node.JointState: DdsJointState, str: DdsString, bool: DdsBool}
+TYPES = {node.ImuReading: DdsImu, node.JointState: DdsJointState, str: DdsString, bool: DdsBool}
 READ = {"sensor_msgs::msg::dds_::Imu_": DdsImu, "sensor_msgs::msg::dds_::JointState_": DdsJointState}
 
 
-def from_dds(sample: Any) -> "node.Imu | node.JointState":
+def from_dds(sample: Any) -> "node.ImuReading | node.JointState":
     """Return our form of an `Imu` or a `JointState`."""
     stamp = sample.header.stamp.sec + sample.header.stamp.nanosec * 1e-9
     if isinstance(sample, DdsJointState):
@@ -85,14 +85,14 @@ def from_dds(sample: Any) -> "node.Imu | node.JointState":
             (sample.angular_velocity, sample.angular_velocity_covariance),
         )
     )
-    return node.Imu(stamp, acc, gyro)
+    return node.ImuReading(stamp, acc, gyro)
 
 
 def to_dds(message: node.Message) -> Any:
     """Return the sample that carries a message."""
     if isinstance(message, (str, bool)):
         return TYPES[type(message)](message)
-    header = Header(Time(*node.stamp_parts(message.stamp)), "")
+    header = DdsHeader(Time(*node.stamp_parts(message.stamp)), "")
     if isinstance(message, node.JointState):
         return DdsJointState(header, list(message.names), list(message.positions), [], [])
 

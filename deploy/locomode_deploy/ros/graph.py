@@ -24,7 +24,7 @@ from locomode_deploy.errors import LocomodeError
 from locomode_deploy.notices import Notices
 from locomode_deploy.ros import tcpros
 from locomode_deploy.ros.connections import TIMEOUT_S, TopicServer, frames_of, receive
-from locomode_deploy.ros.node import Imu, JointState, Publisher, RosNode
+from locomode_deploy.ros.node import ImuReading, JointState, Publisher, RosNode
 
 SETTINGS = {"master": "", "host": ""}
 _ASK_EVERY_S, _SPIN_S = 0.5, 0.1
@@ -66,7 +66,7 @@ def _own_address(master: str, given: str) -> str:
         return str(probe.getsockname()[0])
 
 
-class GraphNode(RosNode):
+class Ros1Node(RosNode):
     """Asks the master twice a second, so it finds its way back after a restart of that or of any publisher."""
 
     def __init__(self, settings: Mapping[str, str]) -> None:
@@ -84,7 +84,7 @@ class GraphNode(RosNode):
                 f"cannot join the ROS master '{master}' ({error}); check ?master=HOST:11311, ?host= and ROS_IP"
             ) from error
         self._uri = f"http://{self._host}:{self._api.server_address[1]}/"
-        self._wanted: dict[str, Callable[[Imu | JointState], None]] = {}
+        self._wanted: dict[str, Callable[[ImuReading | JointState], None]] = {}
         self._offered: dict[str, TopicServer] = {}
         self._followed: dict[tuple[str, str], socket.socket | None] = {}  # by topic and publisher
         self._ask_at, self._closing = 0.0, False
@@ -95,7 +95,7 @@ class GraphNode(RosNode):
         threading.Thread(target=self._api.serve_forever, args=(_SPIN_S,), name="ros1 api", daemon=True).start()
         threading.Thread(target=self._accept, name="ros1 topics", daemon=True).start()
 
-    def subscribe(self, topic: str, take: Callable[[Imu | JointState], None]) -> None:
+    def subscribe(self, topic: str, take: Callable[[ImuReading | JointState], None]) -> None:
         self._wanted[topic] = take
 
     def advertise(self, topic: str, kind: type) -> Publisher:

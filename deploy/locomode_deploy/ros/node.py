@@ -12,7 +12,7 @@ from locomode_deploy.errors import LocomodeError
 _TOPIC = re.compile(r"(/[A-Za-z_]\w*)+", re.ASCII)
 
 
-class Imu(NamedTuple):
+class ImuReading(NamedTuple):
     """A `sensor_msgs/Imu`, in SI units. A part whose covariance begins with -1 is not measured, and is None."""
 
     stamp: float
@@ -28,7 +28,7 @@ class JointState(NamedTuple):
     positions: Sequence[float]
 
 
-Message = Union[Imu, JointState, str, bool]  # the last two are `std_msgs/String` and `std_msgs/Bool`
+Message = Union[ImuReading, JointState, str, bool]  # the last two are `std_msgs/String` and `std_msgs/Bool`
 
 
 def topic_named(text: str) -> str:
@@ -59,7 +59,7 @@ class RosNode(ABC):
     """A member of a ROS graph. Give it its topics, and then call `spin` again and again from one thread."""
 
     @abstractmethod
-    def subscribe(self, topic: str, take: Callable[[Imu | JointState], None]) -> None:
+    def subscribe(self, topic: str, take: Callable[[ImuReading | JointState], None]) -> None:
         """Have `take` called with each message of a topic, whenever and however often its publishers start."""
 
     @abstractmethod

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from locomode_deploy.ros.node import Imu, JointState, Message, stamp_parts
+from locomode_deploy.ros.node import ImuReading, JointState, Message, stamp_parts
 
 LENGTH = struct.Struct("<I")
 _HEADER = "=" * 80 + "\nMSG: std_msgs/Header\nuint32 seq\ntime stamp\nstring frame_id\n"
@@ -35,7 +35,7 @@ class MessageType(NamedTuple):
 
 
 TYPES: dict[type, MessageType] = {
-    Imu: MessageType(
+    ImuReading: MessageType(
         "sensor_msgs/Imu", "6a62c6daae103f4ff57a132d6f95cec2", f"Header header\n{_IMU_FIELDS}{_HEADER}{_GEOMETRY}"
     ),
     JointState: MessageType(
@@ -76,7 +76,7 @@ def encode(message: Message) -> bytes:
     return header + _IMU_BODY.pack(0, 0, 0, 1, -1, *[0] * 8, *gyro, *acc)
 
 
-def decode(kind: type, data: bytes) -> Imu | JointState:
+def decode(kind: type, data: bytes) -> ImuReading | JointState:
     """Return the `Imu` or `JointState` in these bytes. Raises `ValueError` if they are cut off."""
     reader = _Reader(data)
     _, seconds, nanoseconds = struct.unpack("<3I", reader.take(12))
@@ -86,7 +86,7 @@ def decode(kind: type, data: bytes) -> Imu | JointState:
         positions = reader.take(8 * reader.length())
         return JointState(stamp, names, struct.unpack(f"<{len(positions) // 8}d", positions))
     body = _IMU_BODY.unpack(reader.take(_IMU_BODY.size))
-    return Imu(stamp, None if body[28] == -1 else body[25:28], None if body[16] == -1 else body[13:16])
+    return ImuReading(stamp, None if body[28] == -1 else body[25:28], None if body[16] == -1 else body[13:16])
 
 
 class _Reader:

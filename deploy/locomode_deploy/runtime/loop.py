@@ -94,6 +94,7 @@ class Loop:
             yield from self._run()
         except Exception:
             yield from self._last_line()
+            self._tell_of_links()
             raise
         yield from self._last_line()
 
@@ -232,9 +233,12 @@ class Loop:
             self._say(problem)
         if any(self._statuses.values()):
             self._say(self._age_problem)
+        self._tell_of_links()
+        self.on_tick()
+
+    def _tell_of_links(self) -> None:
         for link in self._sources.links:
             self._say(link.decoder.warning and f"{link.url}: {link.decoder.warning}")
-        self.on_tick()
 
     def _explain(self) -> None:
         self._say(never_heard(self._channels, self.table, self._sources.links))

@@ -137,7 +137,7 @@ class Playback(Loop):
                 f"was decided by the model {str(first['model'])[:8]}; these are the lines of {recognizer.digest[:8]}"
             )
         if self._part:
-            self._tell("lacks its beginning here, so the first seconds of lines differ")
+            self._tell("lacks its beginning here, so the model warms up anew, and its lines may lie up to a hop apart")
 
     def _tell(self, news: str) -> None:
         self._say(f"run {self._number} {news}")

@@ -48,7 +48,7 @@ class TrialFiles:
     chosen: bool = False  # the user listed the files, and did not just name a folder
     insist: bool = False  # `sensors` replace even the names that the files have
     alone: bool = True  # the settings are for this trial only, so each must take effect in it
-    sheet: Sheet | None = None  # in memory, in place of its one file
+    sheet: Sheet | None = None  # in memory, in place of its first file
 
 
 class Imported(NamedTuple):
@@ -132,8 +132,8 @@ def _open(
 
 def _open_file(path: Path, trial: TrialFiles, settings: ReadSettings) -> tuple[list[ColumnPlan], LabelTrack | None]:
     """Plan how to read a file's tables or, if it is a file of labels, read its spans."""
-    if trial.sheet:
-        return [plan_of(source_of(trial.sheet, settings), settings)], None
+    if trial.sheet and path == trial.files[0]:
+        return [plan_of(source_of(trial.sheet, settings), settings, trial.sensors.get(path, ""))], None
     try:
         sources = [] if path.suffix.lower() == ".eaf" else open_sources(path, settings)
     except NoHeader:

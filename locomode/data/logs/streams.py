@@ -3,6 +3,7 @@
 import json
 from array import array
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -80,13 +81,13 @@ class Decoded:
     duration_s: float = 0.0
 
 
-def decode_log(path: Path) -> Decoded:
-    """Decode a log. Each sender is decoded apart, so that two nodes with one id do not spoil each other."""
+def decode_log(*parts: Path) -> Decoded:
+    """Decode a log's files. Each sender is decoded apart, so that two nodes with one id do not spoil each other."""
     decoded, started = Decoded(), None
     settings: dict[str, Any] = {}
     senders: dict[tuple[int, str], tuple[Decoder, NodeTable]] = {}
     current: dict[Node, dict[tuple[str, ...], Run]] = {}
-    for source, raw in read_log(path):
+    for source, raw in chain.from_iterable(map(read_log, parts)):
         started = raw.arrival if started is None and source == EVENT else started
         arrival = raw.arrival - (started or 0)
         decoded.duration_s = max(decoded.duration_s, arrival)

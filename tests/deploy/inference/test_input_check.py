@@ -112,6 +112,8 @@ def test_verdicts_depend_neither_on_how_windows_are_pushed_nor_on_later_ones(mod
         in_parts += check.push(part)
         if len(part) % 2:
             check.catch_up()
+        for _ in range(len(in_parts) % 7):
+            check.work_a_little()
     assert in_parts == whole[:end]
 
 

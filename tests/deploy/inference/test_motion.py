@@ -105,6 +105,8 @@ def test_the_answers_do_not_depend_on_how_windows_are_pushed(cuts, hop, rig):
         in_parts += motion.push(part)
         if len(part) % 2:
             motion.catch_up()
+        for _ in range(len(in_parts) % 3):
+            motion.work_a_little()
     assert in_parts == moving(RIGS[rig], values, hop=hop)[::hop].tolist() and len(set(in_parts)) == 2
 
 

@@ -1,5 +1,6 @@
 """Real sockets, pseudo-terminals and a real GATT stack on a virtual radio."""
 
+import errno
 import json
 import os
 import select
@@ -8,7 +9,6 @@ import subprocess
 import sys
 import termios
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
@@ -17,6 +17,7 @@ import numpy as np
 import pytest
 import serial
 
+from deploy.links.listening import collect, free_port
 from driven import Lockstep, SampleTimeSources
 from helpers import CHECKOUT, DRIVEN, RUN, live_loop, refusal, run, wait_until
 from locomode.data import write_recording
@@ -29,27 +30,14 @@ from locomode_deploy.cli import uwb as uwb_command
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.links import Sources, decoder_for
 from locomode_deploy.links.access import Access
-from locomode_deploy.links.lsl import to_si
 from locomode_deploy.live import Live
 from locomode_deploy.wire import ble_messages, keyed, packet
 from locomode_deploy.wire.health import Health, to_datagram
+from locomode_deploy.wire.stated_units import to_si
 from rig import first_seconds
 from vectors.generate import KEY, vectors
 
 UWB = [sys.executable, "-m", "locomode_deploy.cli.uwb"]
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as held:
-        return held.getsockname()[1]
-
-
-def collect(sources, enough):
-    packets, end = [], time.monotonic() + 120
-    while not enough(packets):
-        assert time.monotonic() < end, "timed out"
-        packets += [packet for _, packet, _ in sources.receive(0.05)]
-    return packets
 
 
 @pytest.mark.slow
@@ -287,7 +275,7 @@ def test_a_missing_device_and_a_refused_port_are_named(model, short_walk, tmp_pa
 @pytest.mark.parametrize(
     ("url", "settings", "cure"),
     [
-        ("tcp://127.0.0.1:1", {}, "harnode://HOST:PORT, lsl://NAME, udp://"),
+        ("tcp://127.0.0.1:1", {}, "harnode://HOST:PORT, lsl://NAME, .*udp://"),
         ("harnode://127.0.0.1:1", {"speed": 2}, "real pace"),
         ("harnode://127.0.0.1:1", {"batch": 39}, "from 1 to 38"),
         ("harnode://127.0.0.1:1", {"nodes": {3: "shin"}}, "one of thigh_r"),
@@ -311,7 +299,7 @@ def test_a_source_that_fails_closes_those_before_it(tmp_path):
     before = threading.active_count()
     with (
         closing(EmulatedMaster(tmp_path / "uwb", [1])),
-        pytest.raises(LocomodeError, match="ble://, lsl://NAME, udp://"),
+        pytest.raises(LocomodeError, match="ble://, .*lsl://NAME, .*udp://"),
     ):
         Sources([f"uwb://{tmp_path}/uwb", "packet://"])
     assert threading.active_count() <= before
@@ -337,7 +325,20 @@ def test_a_termios_error_is_an_unplugging_like_any_other(tmp_path, monkeypatch, 
 )
 def test_an_lsl_unit_is_read_by_its_channels_kind(name, unit, factor):
     if factor:
-        assert to_si(name, unit) == factor
+        assert to_si(name, unit) == pytest.approx(factor, 1e-12)
     else:
         with pytest.raises(LocomodeError, match="unknown unit"):
             to_si(name, unit)
+
+
+def test_a_system_that_refuses_a_large_buffer_gives_a_smaller_one(monkeypatch):
+    class OfMacOs(socket.socket):
+        def setsockopt(self, level, option, value):
+            if option == socket.SO_RCVBUF and value > 2 << 20:  # above its kern.ipc.maxsockbuf
+                raise OSError(errno.ENOBUFS, "No buffer space available")
+            super().setsockopt(level, option, value)
+
+    monkeypatch.setattr(socket, "socket", OfMacOs)
+    with Sources(["udp://127.0.0.1:0"]) as sources, socket.socket(type=socket.SOCK_DGRAM) as node:
+        node.sendto(packet.encode(0, 0, ["a"], [1.0], [2]), ("127.0.0.1", int(sources.links[0].url.rpartition(":")[2])))
+        assert collect(sources, len)[0].times == [1.0]

@@ -39,6 +39,13 @@ def test_a_step_in_the_delay_stays_stale_until_the_delay_ends(recognizer, walk, 
     assert "--max-age" in caplog.text
 
 
+@pytest.mark.parametrize("formats", [WHOLE, SPLIT])
+def test_a_sender_that_just_stops_is_no_backlog(recognizer, walk, caplog, formats):
+    for end_s in np.linspace(1, 1.1, 8):
+        live = rehearse(recognizer, events(first_seconds(walk, end_s), formats), formats)
+        assert live.lines[-1].reasons == ("no_data",) and "backlog" not in caplog.text
+
+
 def test_a_delay_of_one_node_with_its_own_clock_counts_too(recognizer, walk):
     script = events(walk, ["uwb", "udp"])
     script = sorted((at + (at > 3 and source == 0), source, *rest) for at, source, *rest in script)
