@@ -40,6 +40,6 @@ nav:
       - concepts.md
   - Recordings: [data.md, import.md, formats.md, axes.md, recorder.md, check.md, sync.md, markers.md]
   - Models: [training.md, estimates.md, adapting.md, little-data.md, slow-gait.md, features.md, evaluation.md, scoring.md, paper.md, placement.md, measures.md]
-  - On the wearer: [live.md, input-check.md, device.md, links.md, model-file.md, wire-format.md, firmware.md, first-hour.md, c-export.md]
+  - On the wearer: [live.md, input-check.md, device.md, black-box.md, links.md, serial-can-ros.md, model-file.md, wire-format.md, firmware.md, first-hour.md, c-export.md]
   - Figures: [results.md, benchmarks.md]
   - Code: [python.md, architecture.md, api.md, reference.md]

@@ -7,6 +7,7 @@ Put your actuator where `main` prints. Train the model on recordings of `sample_
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Iterator
 
@@ -17,16 +18,18 @@ from opensourceleg.utilities import SoftRealtimeLoop
 from locomode_deploy import Recognizer
 
 RATE_HZ = 200
+GRAVITY = 9.80665
 
 
 def sample_of(imu: LordMicrostrainIMU, sensor: str) -> dict[str, float]:
     """Return the IMU's newest reading as our channels.
 
-    This class has its turning rates in `vel_x` and so on, and returns 0 for `gyro_x`. Its accelerations are the
-    filter's "linear" ones, which may lack gravity. A model of ordinary accelerometers is then `stale`, or in doubt.
+    This class has its turning rates in `vel_x` and so on, and returns 0 for `gyro_x`. Its accelerations lack gravity,
+    so that is put back from the roll and the pitch. The IMU's z axis points down when both are 0.
     """
-    kinds = {"acc": "acc", "gyro": "vel"}
-    return {f"{sensor}_{ours}_{axis}": getattr(imu, f"{its}_{axis}") for ours, its in kinds.items() for axis in "xyz"}
+    up = math.sin(imu.pitch), -math.sin(imu.roll) * math.cos(imu.pitch), -math.cos(imu.roll) * math.cos(imu.pitch)
+    acc = {f"{sensor}_acc_{axis}": getattr(imu, f"acc_{axis}") + GRAVITY * up[at] for at, axis in enumerate("xyz")}
+    return acc | {f"{sensor}_gyro_{axis}": getattr(imu, f"vel_{axis}") for axis in "xyz"}
 
 
 def cycles(model: str, sensor: str, imu: LordMicrostrainIMU, loop: SoftRealtimeLoop) -> Iterator[dict[str, float]]:

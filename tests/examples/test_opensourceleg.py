@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from helpers import CHECKOUT, run
 from locomode.data import read_recording
@@ -16,7 +17,7 @@ from types import SimpleNamespace
 from unittest.mock import MagicMock
 import numpy as np
 
-NAMES = [f"est{kind}{axis}" for kind in ("LinearAccel", "AngularRate") for axis in "XYZ"]
+NAMES = [f"est{kind}{axis}" for kind in ("LinearAccel", "AngularRate") for axis in "XYZ"] + ["estPitch", "estRoll"]
 rows, clock = np.load("rows.npy").tolist(), [0.0]
 
 def monotonic():
@@ -45,7 +46,10 @@ def test_the_example_follows_the_modes_and_falls_back_when_the_imu_is_silent(tra
     run("install", "--no-deps", "--target", tmp_path, "opensourceleg==3.5.0", program=[sys.executable, "-m", "pip"])
     model = trained("mlp", "sensors.use=[thigh_r]") / "model.onnx"
     walk, recognizer = read_recording(csv_root / "SIM01" / "walk_1.csv"), Recognizer(model)
-    np.save(tmp_path / "rows.npy", rows := walk.select(recognizer.channels))
+    rows, tilts = walk.select(recognizer.channels), np.column_stack([np.sin(walk.time), 3 * np.cos(walk.time)])
+    # MicroStrain's "linear" acceleration lacks gravity, and its Euler angles start from north, east and down.
+    gravity = Rotation.from_euler("YX", tilts).inv().apply([0, 0, -9.80665])
+    np.save(tmp_path / "rows.npy", np.column_stack([rows[:, :3] - gravity, rows[:, 3:], tilts]))
     here = {
         "program": [sys.executable],
         "cwd": tmp_path,

@@ -42,7 +42,7 @@ def test_predict_gives_the_statuses_that_the_loop_gave(model, kept, command, tmp
 @pytest.mark.parametrize("limit_mb", [100, 3])
 def test_import_joins_the_files_of_one_run_and_refuses_two_runs(model, walk, command, tmp_path, limit_mb):
     log, labels = tmp_path / "log", tmp_path / "spans.csv"
-    labels.write_text("start,end,label\n0,99,walk\n")
+    labels.write_text("start,end,label\n0,15,walk\n")
     logged(Recognizer(model), events(walk, ["udp"]), ["udp"], log, limit_mb)
     assert (len(list(log.glob("*.locolog"))) > 1) == (limit_mb == 3)
     assert command("import", log, "--labels", labels, "--out", tmp_path / "a.csv")[0] == 0

@@ -62,7 +62,7 @@ def test_a_serial_header_from_before_the_trial_still_names_its_columns(tmp_path)
 
         def send(counts):
             board.write(b"".join(b"%d,90\n" % (10 * count) for count in counts))
-            wait_until(lambda: [node["received"] for node in running.api("GET", "nodes")["nodes"]] == [counts.stop])
+            wait_until(lambda: [node["samples"] for node in running.api("GET", "nodes")["nodes"]] == [counts.stop])
 
         board.write(b"millis,knee_r_angle [deg]\n")
         send(range(5))

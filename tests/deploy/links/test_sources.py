@@ -299,7 +299,7 @@ def test_a_source_that_fails_closes_those_before_it(tmp_path):
     before = threading.active_count()
     with (
         closing(EmulatedMaster(tmp_path / "uwb", [1])),
-        pytest.raises(LocomodeError, match="ble://, .*lsl://NAME, .*udp://"),
+        pytest.raises(LocomodeError, match=r"ble://, .*lsl://NAME, .*udp://"),
     ):
         Sources([f"uwb://{tmp_path}/uwb", "packet://"])
     assert threading.active_count() <= before
