@@ -53,7 +53,7 @@ def _parts(cell: str) -> tuple[str, str]:
 def _split(line: str) -> list[str]:
     if not (separator := next((each for each in "\t;," if each in line), None)):
         return re.split(r" +(?![ \[(])", line)
-    cells = [cell.strip() for cell in line.split(separator)]
+    cells = [cell.strip(' \t"') for cell in line.split(separator)]
     return cells if separator == "," else [cell.strip(",").replace(",", ".") for cell in cells]
 
 

@@ -51,6 +51,7 @@ def decoded(*pieces, settings=""):
         (CLEAN.replace("\n", "\r"), ""),
         (CLEAN.replace("\n", "\n\n").encode("utf-8-sig"), ""),
         (CLEAN.replace(",", "\t"), ""),
+        ('"' + CLEAN.replace(",", '","').replace("\n", '"\n"')[:-1], ""),
         (CLEAN.replace(",", " "), ""),
         (CLEAN.replace(",", ", ").replace("\n", ",\n"), ""),
         (CLEAN.replace(",", ";").replace(".", ","), ""),
