@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from page_tables import Tables
 
-from locomode.data.formats.recording_csv import CsvDataset
+from locomode.data.formats.lab_files import LabDataset
 from locomode.data.recording import is_steady
 from locomode.labelling.decisions import predict
 from locomode.labelling.suggestions import suggest
@@ -29,7 +29,7 @@ FORMS = {
 
 def measure(root: Path, subject: str, model: Path) -> list[float]:
     """Return one wearer's figure for each column of `FORMS`."""
-    dataset, recognizer, rows, doubts = CsvDataset(root), Recognizer(model), [], []
+    dataset, recognizer, rows, doubts = LabDataset(root), Recognizer(model), [], []
     for recording in map(dataset.load, dataset.trials(subject)):
         decisions = predict(recognizer, recording)
         found = suggest(recognizer, decisions, recording.time)

@@ -39,6 +39,8 @@ def exit_status(program: str, command: Callable[[], int | None]) -> int:
         problem = "\n".join([str(error), *getattr(error, "__notes__", ())])
     except OSError as error:
         problem = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except MemoryError:
+        problem = "there is not enough memory; free some, or use less data at once"
     except KeyboardInterrupt:
         print(f"{program}: interrupted", file=sys.stderr)
         return 130

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import errno
 import os
+import signal
+import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from locomode_deploy.errors import LocomodeError
+
+_OF_WRITING = (errno.EFBIG, errno.ENOSPC, errno.EIO, getattr(errno, "EDQUOT", errno.ENOSPC))
+_unfinished: dict[Path, int] = {}  # each scratch file, and the process that writes it
 
 
 @contextmanager
@@ -19,12 +25,42 @@ def atomic_path(target: Path) -> Iterator[Path]:
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        os.replace(scratch, target)
+        with _removed_if_ended(scratch):
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            os.replace(scratch, target)
+    except OSError as error:
+        if error.errno in _OF_WRITING and error.filename in (None, str(scratch)):  # a failed write names no file
+            raise OSError(error.errno, error.strerror, str(target)) from error
+        raise
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def _removed_if_ended(scratch: Path) -> Iterator[None]:
+    """Have a file removed if a signal ends the process meanwhile. One that the program handles is left to it."""
+    on_main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if on_main and hasattr(signal, name)]
+    numbers = [each for each in numbers if signal.getsignal(each) == signal.SIG_DFL]
+    _unfinished[scratch] = os.getpid()
+    try:
+        for number in numbers:
+            signal.signal(number, _remove_and_end)
+        yield
+    finally:
+        del _unfinished[scratch]
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _remove_and_end(number: int, _: object) -> None:
+    for scratch, process in list(_unfinished.items()):
+        if process == os.getpid():  # and not of the process that this one was forked from
+            scratch.unlink(missing_ok=True)
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
 
 
 def write_text(target: Path, text: str) -> None:

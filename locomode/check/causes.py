@@ -16,6 +16,7 @@ CURES = {
     "duplicate_channel": "check the wiring and the logger's columns; ignore one with data.columns",
     "duplicate_trial": "leave one of each pair out with data.exclude, or a split may test on training data",
     "gap": "check the link and the storage; no window spans a long gap",
+    "held": "read the sensor as often as rows are logged, or train at its true rate with window.rate_hz",
     "label_file": "check the times in the file of labels",
     "layout": "move the files as the message says, or set data.pattern",
     "left_out": "name the columns and their units in a data config",
@@ -34,6 +35,7 @@ CURES = {
     "unlabelled": "add a mode column, a file of labels, or {mode} in data.pattern",
     "unreadable": "see each message below",
     "unused_setting": "correct or remove the setting",
+    "wrapped": "unwrap the angle on the device, and in these files with `locomode import`",
     "zero_shift": "zero the sensor in the same pose before each trial",
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locomode.check.findings import Fault, count
-from locomode.data.importing.clocks import MAX_BACKWARD_STEP_S
+from locomode.data.importing.samples.clocks import MAX_BACKWARD_STEP_S
 from locomode.data.units import typical_step
 
 _GAP_STEPS = 3.5  # under this, a late sample cannot be told from jitter

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 from locomode.check.findings import Fault, Finding
 from locomode.check.one_trial import InspectedTrial
-from locomode.data.importing.words import mode_in
+from locomode.data.importing.columns.words import mode_in
 from locomode.data.names import alike_subjects
 from locomode.data.recording import MODES, TRANSITION
 

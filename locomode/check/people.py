@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from locomode.data.importing.words import mode_in
+from locomode.data.importing.columns.words import mode_in
 from locomode.data.names import subject_key
 
 _ALONE = r"(?<![a-z0-9])(?:{})(?![a-z0-9])"

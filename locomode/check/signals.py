@@ -1,6 +1,6 @@
 """Finds the faults that show in one recording's channels, without comparing it with other recordings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,9 @@ from locomode.check.findings import Fault, count
 from locomode.data import Recording
 from locomode.data.labels import run_starts
 from locomode.data.recording import MODES
+from locomode.data.turns import turns_in, wraps_in
 from locomode.data.units import DEGREE, GRAVITY, kind_of
+from locomode_deploy.channels import part_of
 from locomode_deploy.inference.stuck import StuckRule
 
 _SERIOUS_MISSING_SHARE = 0.05
@@ -19,6 +21,7 @@ _FEWEST_STUCK_ROWS = 10
 _MOVING_MODES = frozenset(MODES) - {"stand"}
 _FULL_SCALES = {"acc": [GRAVITY * g for g in (2, 4, 8, 16)], "gyro": [DEGREE * dps for dps in (250, 500, 1000, 2000)]}
 _FEWEST_CLIPPED = 6
+_LEAST_HELD_ROWS, _FEWEST_HOLDS, _SLOWEST_USEFUL_HZ = 2.5, 8, 40.0
 _PILE_UP = 3  # a rounded sine wave visits its top level up to 2.4 times as often as the next
 
 Column = NDArray[np.float32]
@@ -40,8 +43,35 @@ def signal_faults(recording: Recording, step_s: float) -> Iterator[Fault]:
             continue
         yield from _stuck(recording, rule, index, step_s)
         yield from _clipped(name, present)
+        if kind_of(name) == "angle" and (turns := turns_in(column)) is not None:
+            yield Fault("wrapped", name, f"jumps by a whole turn {count(wraps_in(turns, column), 'time')}")
         if (twin := first_with.setdefault(column.tobytes(), name)) != name:
             yield Fault("duplicate_channel", name, f"the same values as {twin}")
+    yield from _held(recording.channels, columns, step_s)
+
+
+def _held(channels: Sequence[str], columns: NDArray[np.float32], step_s: float) -> Iterator[Fault]:
+    """Yield each sensor whose samples are repeated for several rows, with the rate at which they truly change."""
+    parts: dict[str, list[int]] = {}
+    for index, name in enumerate(channels):
+        parts.setdefault(part_of(name), []).append(index)
+    for own in (each for each in parts.values() if kind_of(channels[each[0]]) != "mag"):  # which is often slower
+        steps = np.diff(columns[own], axis=1)
+        changes = np.flatnonzero((steps != 0).any(axis=0))
+        if not _FEWEST_HOLDS < len(changes) < steps.shape[1] / _LEAST_HELD_ROWS:
+            continue
+        lengths, sizes = np.diff(changes), np.nan_to_num(abs(steps[:, changes])).max(axis=0)
+        usual = np.median(lengths)
+        regular = abs(lengths - usual) <= max(1, 0.3 * usual)
+        # A coarse encoder also rests on each count, but then moves on by just one.
+        by_counts = np.median(sizes) < 1.5 * sizes[sizes > 0].min(initial=np.inf)
+        if usual >= _LEAST_HELD_ROWS and lengths[regular].sum() > 0.6 * lengths.sum() and not by_counts:
+            rows = lengths[regular].mean()
+            rate_hz = 1 / (rows * step_s)
+            detail = (
+                f"each sample is held for {rows:.2g} rows, so its true rate is {rate_hz:.3g} Hz, not {1 / step_s:.4g}"
+            )
+            yield from (Fault("held", channels[index], detail, rate_hz < _SLOWEST_USEFUL_HZ) for index in own)
 
 
 def _stuck(recording: Recording, rule: StuckRule, index: int, step_s: float) -> Iterator[Fault]:

@@ -11,17 +11,8 @@ if TYPE_CHECKING:
     from locomode.data.csv_settings import CsvSettings
 
 _READER_KEYS = (
-    "columns",
-    "units",
-    "labels",
-    "sensors",
-    "rate",
-    "estimates",
-    "pattern",
-    "formats",
-    "encoding",
-    "separator",
-    "decimal",
+    *("columns", "units", "labels", "sensors", "rate", "estimates", "pattern", "subject_column", "trial_column"),
+    *("header", "matrix", "devices", "formats", "encoding", "separator", "decimal"),
 )
 _DATA_SET_KEYS = ("defaults", "_target_", "root", "subjects", "exclude")
 
@@ -54,10 +45,10 @@ def data_settings(path: Path | None, keys: tuple[str, ...] = (*_READER_KEYS, "su
         raise LocomodeError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from error
     if not isinstance(settings, dict) or not set(settings) <= {*_READER_KEYS, *_DATA_SET_KEYS}:
         raise LocomodeError(f"{path} is not a data config; its keys must be among {', '.join(_READER_KEYS)}")
-    if files := settings.get("formats"):  # beside the config, wherever the command is run
-        settings["formats"] = [
-            str(path.parent / Path(str(file)).expanduser()) for file in (files if isinstance(files, list) else [files])
-        ]
+    for key in ("devices", "formats"):
+        if files := settings.get(key):  # beside the config, wherever the command is run
+            listed = files if isinstance(files, list) else [files]
+            settings[key] = [str(path.absolute().parent / Path(str(file)).expanduser()) for file in listed]
     return {key: settings[key] for key in keys if key in settings}
 
 

@@ -14,7 +14,13 @@ SUMMARY = "turn the files of one trial, as devices write them, into a recording 
 def main(arguments: list[str]) -> None:
     parser = Parser(prog="locomode import", description="Join one trial's files into a recording CSV in SI units.")
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="a file or a folder of the trial")
-    parser.add_argument("--out", type=Path, required=True, metavar="X.csv", help="a new file")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="X.csv",
+        help="a new file; or a folder, where the config has a pattern or parts files by a column",
+    )
     parser.add_argument("--rate", type=positive, metavar="HZ", help="of files that have only a counter, or no time")
     parser.add_argument(
         "--sensor",
@@ -31,18 +37,37 @@ def main(arguments: list[str]) -> None:
     _recording.add_data_config(parser)
     flags = parser.parse_args(arguments)
 
+    from locomode.commands._questions import asking
     from locomode.data import write_recording
     from locomode.data.named_files import import_files
     from locomode.data.names import printable
     from locomode.data.tables.csv_writer import require_new_csv
 
+    settings = _settings(flags)
+    if any(map(settings.get, ("pattern", "subject_column", "trial_column"))) and ".csv" not in flags.out.name.lower():
+        if len(flags.files) > 1 or flags.labels or flags.mode or any("=" not in name for name in flags.sensor):
+            parser.error("with a folder as --out, give one file or folder, and no --labels, --mode or --sensor NAME")
+        _convert(flags.files[0], settings, flags.out)
+        return
     require_new_csv(flags.out)
     names = [name for name in flags.sensor if "=" not in name]
-    recording, account = import_files(flags.files, _settings(flags), names, flags.labels, flags.mode)
+    recording, account = asking(
+        lambda own: import_files(flags.files, own, names, flags.labels, flags.mode), settings, flags.out
+    )
     write_recording(recording, flags.out)
     print("\n".join(map(printable, account)))
     seconds = recording.time.max() - recording.time.min()
     print(f"wrote {flags.out}: {len(recording):,} rows, {seconds:,.2f} s, {len(recording.channels)} channels")
+
+
+def _convert(path: Path, settings: "CsvSettings", out: Path) -> None:
+    from locomode.data.converting import convert_all
+    from locomode.data.names import printable
+
+    for target, recording in convert_all(path, settings, out):
+        print(printable(f"wrote {target}: {len(recording):,} rows, {len(recording.channels)} channels"))
+        for warning in recording.warnings:
+            print(printable(f"  warning: {warning.detail}"))
 
 
 def _settings(flags: argparse.Namespace) -> "CsvSettings":

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from locomode.data.csv_settings import CsvSettings
 from locomode.data.dataset import Trial, visible_files
-from locomode.data.formats.recording_csv import CsvDataset
-from locomode.data.importing.sources import is_container
+from locomode.data.formats.lab_files import LabDataset
+from locomode.data.importing.columns.sources import is_container
 from locomode.data.reading import READERS, known_formats, read_recording
 from locomode.data.recording import Recording
 from locomode_deploy.errors import LocomodeError
@@ -34,7 +34,7 @@ def discover(path: Path, settings: CsvSettings) -> tuple[list[FoundRecording], l
         dataset = reader.at(path, **settings)
         try:
             trials = dataset.find_trials() if dataset.scan() else []
-            for trial in _unclaimed(trials, bool(found)) if reader is CsvDataset else trials:
+            for trial in _unclaimed(trials, bool(found)) if reader is LabDataset else trials:
                 file = path / trial.files[0].relative_to(dataset.root)
                 found.setdefault(file, FoundRecording(file, partial(dataset.load, trial)))
         except (LocomodeError, OSError) as error:
@@ -49,7 +49,7 @@ def discover(path: Path, settings: CsvSettings) -> tuple[list[FoundRecording], l
 
 def _unclaimed(trials: list[Trial], beside_others: bool) -> list[Trial]:
     """Without the files of a data set that has its own reader, and without the binary ones that it leaves out."""
-    others = [reader for reader in READERS if reader.precedence > CsvDataset.precedence]
+    others = [reader for reader in READERS if reader.precedence > LabDataset.precedence]
     own = [trial for trial in trials if not any(reader.recognises(trial.files[0]) for reader in others)]
     return [trial for trial in own if not is_container(trial.files[0])] if beside_others or own != trials else own
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from locomode.data.containers import loop_log
 from locomode.data.csv_settings import CsvSettings
 from locomode.data.dataset import FileDataset
-from locomode.data.formats.recording_csv import CsvDataset
+from locomode.data.finding.by_pattern import trial_around
+from locomode.data.finding.one_trial import readable_files, trial_of
+from locomode.data.formats.lab_files import LabDataset
 from locomode.data.importing.account import account_of
-from locomode.data.importing.by_pattern import trial_around
 from locomode.data.importing.importer import TrialFiles, import_trial
-from locomode.data.importing.one_trial import readable_files, trial_of
 from locomode.data.importing.settings import ReadSettings, sensor_name
 from locomode.data.names import normalise_label
 from locomode.data.reading import reader_of
@@ -33,7 +33,7 @@ def import_files(
 
     `sensors` has one name for all of `paths`, one for each, or none. A file of unknown suffix is tried as text.
     """
-    settings = ReadSettings(**csv_settings)
+    settings = ReadSettings.of(csv_settings)
     if len(sensors) not in (0, 1, len(paths)):
         raise LocomodeError(f"--sensor is given {len(sensors)} times for {len(paths)} files; give it once, or for each")
     if mode is not None and not settings.label(mode):
@@ -52,9 +52,9 @@ def import_files(
         names = map(sensor_name, sensors if len(sensors) > 1 else list(sensors) * len(paths))
         own = {file: name for path, name in zip(paths, names, strict=True) for file in within[path]}
         trial = replace(trial, sensors=own, insist=True)
-    trial = replace(trial, labels=labels, mode=normalise_label(mode), chosen=not folders)
+    trial = replace(trial, labels=labels, mode=normalise_label(mode), chosen=not folders, mending=True)
     for file in files:
-        if (reader := reader_of(file)) and reader is not CsvDataset:
+        if (reader := reader_of(file)) and reader is not LabDataset:
             return _import_fixed(file, reader, trial, settings)
     if len(logs := [file for file in files if file.suffix.lower() in loop_log.SUFFIXES]) > 1:
         sheet = loop_log.sheet_of(logs)  # they follow each other in time, where other files lie side by side

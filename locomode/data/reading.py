@@ -14,9 +14,9 @@ import locomode.data.formats as formats
 from locomode.data.csv_settings import CsvSettings
 from locomode.data.dataset import FileDataset
 from locomode.data.estimates import EVERY_COLUMN
-from locomode.data.formats.recording_csv import CsvDataset
+from locomode.data.finding.one_trial import trial_at
+from locomode.data.formats.lab_files import LabDataset
 from locomode.data.importing.importer import TrialFiles, import_trial
-from locomode.data.importing.one_trial import trial_at
 from locomode.data.importing.settings import ReadSettings
 from locomode.data.names import first_few, printable
 from locomode.data.recording import Recording
@@ -33,7 +33,7 @@ def _find_readers() -> tuple[type[FileDataset], ...]:
         reader
         for module in modules
         for name, reader in inspect.getmembers(importlib.import_module(module), inspect.isclass)
-        if reader.__module__ == module and not name.startswith("_")
+        if reader.__module__ == module and name == reader.__name__ and not name.startswith("_")
         if issubclass(reader, FileDataset) and not inspect.isabstract(reader)
     ]
     return tuple(sorted(readers, key=lambda reader: -reader.precedence))
@@ -48,8 +48,8 @@ def read_recording(path: str | Path | pd.DataFrame, **csv_settings: Unpack[CsvSe
     Args:
         path: The file. Of a trial that a device wrote as several files, give any one, or their folder.
             A DataFrame is read as a table with its columns.
-        **csv_settings: `columns`, `units`, `labels`, `sensors`, `rate`, `pattern`, `formats`, `encoding`, `separator`
-            and `decimal`, as in `conf/data/csv.yaml`, which Camargo's and HuGaDB's own files ignore; and `estimates`,
+        **csv_settings: `columns`, `units`, `labels`, `sensors`, `rate`, `pattern` and the other keys
+            of `conf/data/csv.yaml`, which Camargo's and HuGaDB's own files ignore; and `estimates`,
             the names of further columns to read.
 
     Returns:
@@ -71,7 +71,7 @@ def read_recording(path: str | Path | pd.DataFrame, **csv_settings: Unpack[CsvSe
         1.5708 rad
     """
     if isinstance(path, pd.DataFrame):
-        recording, path = _read_frame(path, ReadSettings(**csv_settings)), _FRAME
+        recording, path = _read_frame(path, ReadSettings.of(csv_settings)), _FRAME
     else:
         recording = _known_reader(path := Path(path)).read_file(path, **csv_settings)
     for warning in recording.warnings if csv_settings.get("strict", True) else ():
@@ -87,9 +87,9 @@ def read_whole(path: Path, settings: CsvSettings, also: Sequence[str] = ()) -> t
     """
     asked, settings = settings.get("estimates") or [], settings.copy()
     settings["estimates"] = [*([asked] if isinstance(asked, str) else asked), *also, EVERY_COLUMN]
-    if _known_reader(path) is not CsvDataset:
+    if _known_reader(path) is not LabDataset:
         return read_recording(path, **settings), []
-    own = ReadSettings(**settings)
+    own = ReadSettings.of(settings)
     imported = import_trial(trial_at(path, own), own)
     cells = [plan.cells[at] for plan in imported.plans for at in sorted(plan.left_out) if plan.cells[at]]
     notes = [f"warning: {warning.detail}" for warning in imported.recording.warnings if warning.serious]
@@ -103,7 +103,7 @@ def read_logger_file(path: Path, device: str, settings: CsvSettings) -> tuple[Re
 
     A file that no format recognises is tried as a text table. Columns that name no sensor belong to `device`.
     """
-    return (reader_of(path) or CsvDataset).read_with_guesses(path, device, settings)
+    return (reader_of(path) or LabDataset).read_with_guesses(path, device, settings)
 
 
 def known_formats() -> str:
@@ -136,6 +136,6 @@ def _known_reader(path: Path) -> type[FileDataset]:
 def reader_of(path: Path) -> type[FileDataset] | None:
     """Return the reader of a file, or of a folder that is one trial, or None if no format recognises it."""
     if path.is_dir():
-        return CsvDataset
+        return LabDataset
     require_present(path)
     return next((reader for reader in READERS if reader.recognises(path)), None)

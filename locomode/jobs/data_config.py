@@ -11,7 +11,7 @@ import yaml
 
 from locomode.data import Dataset, FileDataset
 from locomode.data.csv_settings import CsvSettings
-from locomode.data.formats.recording_csv import CsvDataset
+from locomode.data.formats.lab_files import LabDataset
 from locomode.data.joined import JoinedDataset
 from locomode.data.reading import READERS
 from locomode.data.views import Excluding, Renamed
@@ -34,7 +34,7 @@ def open_folder(root: Path, settings: Config) -> Dataset:
         raise LocomodeError(f"{root} is a file; give the folder that holds the recordings")
     if reader := _own_reader(_folder(root)):
         settings = {key: value for key, value in settings.items() if key in ("subjects", "exclude")}
-    return open_data({"_target_": reader or _name_of(CsvDataset), **settings, "root": str(root)})
+    return open_data({"_target_": reader or _name_of(LabDataset), **settings, "root": str(root)})
 
 
 def data_node(data: Config) -> Config:
@@ -75,7 +75,7 @@ def _by_folder(node: Config) -> Iterator[tuple[str, Config]]:
     else:
         raise LocomodeError(f"the folders of data.root would share the name {names[0]}; name each with data=joined")
     for name, folder in zip(names, folders, strict=True):
-        reader = _own_reader(folder) if node["_target_"] == _name_of(CsvDataset) else None
+        reader = _own_reader(folder) if _class_of(node) is LabDataset else None
         yield name, ({"_target_": reader} if reader else node | {"subjects": None}) | {"root": str(folder)}
 
 
@@ -109,7 +109,7 @@ def _of_kind(name: str, own: Config) -> Config:
 
 def _own_reader(folder: Path) -> str | None:
     """Return the class that reads a public data set in this folder, or None if it holds none."""
-    readers = (each for each in READERS if each.precedence > CsvDataset.precedence and folder.is_dir())
+    readers = (each for each in READERS if each.precedence > LabDataset.precedence and folder.is_dir())
     return next((_name_of(each) for each in readers if each.at(folder).scan()), None)
 
 
@@ -129,7 +129,7 @@ def _takes(node: Config, key: str) -> bool:
     """Whether the node has this key, and its class has a setting of its own by that name."""
     if key not in node or (kind := _class_of(node)) is None:
         return False
-    is_csv = isinstance(kind, type) and issubclass(kind, CsvDataset)
+    is_csv = isinstance(kind, type) and issubclass(kind, LabDataset)
     return key in inspect.signature(kind).parameters or (is_csv and key in CsvSettings.__annotations__)
 
 

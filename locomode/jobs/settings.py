@@ -79,8 +79,8 @@ def require_people(config: Config, dataset: Dataset) -> None:
     """Refuse a split by subject where the folders that are taken for subjects do not seem to be people."""
     everything = [trial for name in dataset.subjects for trial in dataset.trials(name)]
     for source, node in readers_in(data_node(config["data"])):
-        if node.get("pattern", "fixed") is not None:  # the user or the format says where the person is
-            continue
+        if node.get("pattern", "fixed") is not None or node.get("subject_column"):
+            continue  # the user or the format says where the person is
         own = [
             (each.subject.removeprefix(source + SET_MARK), each.files) for each in everything if each.source == source
         ]
@@ -106,7 +106,7 @@ def study_settings(config: Config, option: str | None = None) -> StudySettings:
     data = config["data"]
     anywhere = data_node(data)
     reader = {key: value for key, value in data.items() if key not in ("root", "subjects", "exclude")}
-    formats = [node.get("formats") or [] for _, node in readers_in(anywhere)]
+    formats = [node.get(key) or [] for _, node in readers_in(anywhere) for key in ("devices", "formats")]
     files = [Path(str(each)).expanduser() for own in formats for each in (own if isinstance(own, list) else [own])]
     declared = [file.read_text(errors="replace") for file in files if file.is_file()]
     estimates = estimate_settings(config)

@@ -32,7 +32,8 @@ _PATH_KEY = re.compile(r"out|init|data\.(sets\.[^.]+\.)?root")
 _PATTERN_KEY = re.compile(r"data\.(sets\.[^.]+\.)?pattern")
 _LIST_KEYS, _PLAIN_LIST = ("data.root", "data.exclude"), re.compile(r"\[([^\[\]'\"]+)\]")
 _OPEN_MAPPING = re.compile(
-    r"(data\.(columns|units|labels|sensors|rate|pattern|formats|exclude|sets)|sweep\.subsets_of|features\.facts)[.=]|trainer\."
+    r"(data\.(columns|units|labels|sensors|rate|pattern|(subject|trial)_column|header|matrix|devices|formats|exclude|sets)"
+    r"|sweep\.subsets_of|features\.facts)[.=]|trainer\."
 )
 _OPEN_FROM_PYTHON = re.compile(r"(executor\.parameters|sweep\.(studies|model_settings))\.")
 

@@ -15,4 +15,8 @@ def in_parallel(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> lis
     if len(items) < 2:
         return list(map(work, items))
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        return list(pool.map(work, items))
+        try:
+            results = pool.map(work, items)
+        except RuntimeError as error:  # there is no room for a thread's stack
+            raise MemoryError from error
+        return list(results)

@@ -10,7 +10,7 @@ import numpy as np
 
 from locomode.data import Recording
 from locomode.data.csv_settings import CsvSettings
-from locomode.data.importing.outlines import outline_of
+from locomode.data.finding.outlines import outline_of
 from locomode.data.importing.settings import ReadSettings
 from locomode.data.names import normalise_name
 from locomode.data.reading import read_logger_file
@@ -34,7 +34,7 @@ class Device(NamedTuple):
 def read_devices(paths: Sequence[Path], sensors: Sequence[str], csv: CsvSettings) -> list[Device]:
     """Read each file. It is matched on the first of `sensors` that it has, or else on the one nearest the pelvis."""
     wanted = [normalise_name(sensor) for sensor in sensors]
-    devices, settings = [], ReadSettings(**csv)
+    devices, settings = [], ReadSettings.of(csv)
     outlines = [outline_of(path, settings) for path in paths]
     for path, name, outline in zip(paths, _names(paths), outlines, strict=True):
         recording, notes = _read(path, name, csv)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from locomode.data import Recording
-from locomode.data.importing.interpolation import rising
+from locomode.data.importing.samples.interpolation import rising
 from locomode.data.units import typical_step
 from locomode.sync.correlation import Array
 from locomode_deploy.channels import parse_channel

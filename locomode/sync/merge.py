@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locomode.data import Recording
-from locomode.data.importing.interpolation import interpolate, interpolate_estimate, rising
+from locomode.data.importing.samples.interpolation import interpolate, interpolate_estimate, rising
 from locomode.data.names import map_labels
 from locomode.sync.align import ClockFit
 from locomode.sync.device import Device

@@ -4,7 +4,7 @@ import pytest
 
 from locomode import LocomodeError
 from locomode.data.estimates import estimate_kind
-from locomode.data.formats.recording_csv import CsvDataset
+from locomode.data.formats.lab_files import LabDataset
 from locomode.data.with_estimates import EstimateSettings, with_estimates
 
 
@@ -12,7 +12,7 @@ def speeds(folder, header, value):
     time = np.arange(200) / 100
     table = pd.DataFrame({"time": time, "hip_r_angle": np.sin(6 * time) / 2, header: value})
     table.to_csv(folder / "walk.csv", index=False)
-    dataset = with_estimates(CsvDataset(folder), EstimateSettings(("speed",)))
+    dataset = with_estimates(LabDataset(folder), EstimateSettings(("speed",)))
     return dataset.load(dataset.trials(folder.name)[0]).estimates["speed"]
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from helpers import recording
 from locomode.data import read_recording, write_recording
 from locomode.data.estimates.phase import circular_difference
-from locomode.data.importing.interpolation import interpolate_estimate
+from locomode.data.importing.samples.interpolation import interpolate_estimate
 from locomode.data.phase import derive_phase
 from locomode.data.simulated import SimulatedDataset
 from locomode.data.with_estimates import EstimateSettings, with_estimates

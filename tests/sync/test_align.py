@@ -5,7 +5,7 @@ import pytest
 
 from locomode.data import read_recording
 from locomode.data.formats.hugadb import HugadbDataset
-from locomode.data.formats.recording_csv import CsvDataset
+from locomode.data.formats.lab_files import LabDataset
 from locomode.sync.align import align
 from locomode.sync.magnitude import Magnitude, accelerometers, magnitude
 from locomode.sync.markers import Marker
@@ -36,7 +36,7 @@ def test_an_offset_of_minutes_and_a_drift_come_back(jumps):
 
 
 def test_real_movement_without_a_jump_gives_offset_and_drift(shared_data):
-    dataset = CsvDataset(shared_data / "hip_exo", "AB03")
+    dataset = LabDataset(shared_data / "hip_exo", "AB03")
     axes = [f"exo_acc_{axis}" for axis in "xyz"]
     values = np.concatenate([dataset.load(trial).select(axes) for trial in dataset.trials("AB03")])
     logger = Logger(100, -312.25, 200e-6)

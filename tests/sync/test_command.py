@@ -8,7 +8,7 @@ import pytest
 
 from helpers import LAB_FILES
 from locomode.data import read_recording, write_recording
-from locomode.data.formats.recording_csv import CsvDataset
+from locomode.data.formats.lab_files import LabDataset
 from locomode.sync.simulated import Logger, record, stroll
 
 
@@ -32,7 +32,7 @@ def test_the_shake_files_work_as_they_are(shared_data, tmp_path, command):
     assert len(forward["markers"]) == 2
     assert (tmp_path / "a" / "report.html").read_text().count("<img") == 3
 
-    dataset = CsvDataset(tmp_path / "a")
+    dataset = LabDataset(tmp_path / "a")
     merged = dataset.load(dataset.find_trials()[0])
     sizes = [np.linalg.norm(merged.select([f"{n}_acc_{a}" for a in "xyz"]), axis=1) for n in ("faros", "physilog")]
     assert np.median(sizes, axis=1) == pytest.approx(9.8, abs=0.5)

@@ -7,7 +7,7 @@ import pytest
 
 from helpers import recording
 from locomode.data import read_recording
-from locomode.data.formats.recording_csv import CsvDataset
+from locomode.data.formats.lab_files import LabDataset
 from locomode.windows.sensors import Inventory
 from locomode.windows.settings import WindowSettings, sample_rate
 from locomode.windows.window_set import NO_MODE, WindowSet
@@ -56,7 +56,7 @@ def test_the_rate_of_the_real_exoskeleton_is_its_nominal_one(shared_data):
 
 
 def test_sensors_kinds_and_channels_can_be_selected(csv_root):
-    inventory = Inventory(CsvDataset(csv_root))
+    inventory = Inventory(LabDataset(csv_root))
     assert len(inventory.select(None)) == 8
     assert inventory.select(["HIP_R", "thigh_r_gyro", "thigh_r_acc_x"]) == (
         "hip_r_angle",
@@ -71,7 +71,7 @@ def test_trials_that_lack_a_sensor_are_counted_in_one_warning(csv_root, tmp_path
     shutil.copytree(csv_root, tmp_path, dirs_exist_ok=True)
     for path in tmp_path.glob("*/walk_2.csv"):
         pd.read_csv(path).drop(columns="hip_l_angle").to_csv(path, index=False)
-    inventory = Inventory(CsvDataset(tmp_path))
+    inventory = Inventory(LabDataset(tmp_path))
     with caplog.at_level(logging.WARNING):
         inventory.check([inventory.select(None), inventory.select("hip_l")])
     assert len(caplog.messages) == 1

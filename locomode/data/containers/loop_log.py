@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from locomode.data.tables.sheet import ArraySheet, FindHeader, Sheet
+from locomode.data.tables.sheet import ArraySheet, Sheet, Wanted
 from locomode_deploy.channels import parse_channel
 from locomode_deploy.errors import LocomodeError
 
@@ -11,7 +11,7 @@ NAME, SUFFIXES = "a log of locomode-run", (".locolog",)
 _UNITS = {"angle": "rad", "acc": "m/s2", "gyro": "rad/s", "mag": "T"}
 
 
-def sheets(path: Path, find_header: FindHeader) -> list[Sheet]:
+def sheets(path: Path, wanted: Wanted) -> list[Sheet]:
     """Return the one sheet of a file."""
     return [sheet_of([path])]
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from locomode.data.tables.sheet import ArraySheet, FindHeader, Sheet
+from locomode.data.tables.sheet import ArraySheet, Sheet, Wanted
 from locomode.data.tables.table import require_size
 from locomode_deploy.errors import import_extra
 
@@ -10,7 +10,7 @@ NAME, SUFFIXES = "Parquet", (".parquet", ".pq")
 _UNNAMED_INDEX = "__index_level_0__"
 
 
-def sheets(path: Path, find_header: FindHeader) -> list[Sheet]:
+def sheets(path: Path, wanted: Wanted) -> list[Sheet]:
     """Return the file's one table. Nested columns are flattened, and an index is a column like any other."""
     with import_extra("pyarrow.parquet", "parquet").ParquetFile(path) as file:
         require_size(path, file.metadata.num_rows, file.metadata.num_columns)

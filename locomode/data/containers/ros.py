@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from locomode.data.tables.sheet import ArraySheet, FindHeader, Sheet
-from locomode_deploy.errors import import_extra
+from locomode.data.clock_faults import fault_beside
+from locomode.data.tables.sheet import ArraySheet, Sheet, Wanted
+from locomode_deploy.errors import LocomodeError, import_extra
 
-NAME, SUFFIXES = "a ROS bag", (".bag", ".mcap", ".db3")
+NAME, SUFFIXES = "a ROS bag", (".bag", ".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 STREAMED = True  # a bag may be far larger than memory, with its images
 _VECTORS = {
     "sensor_msgs/msg/Imu": {"linear_acceleration": "m/s2", "angular_velocity": "rad/s"},
@@ -22,7 +23,7 @@ _JOINTS = "sensor_msgs/msg/JointState"
 _SAME_CLOCK_S = 1.0
 
 
-def sheets(path: Path, find_header: FindHeader) -> list[Sheet]:
+def sheets(path: Path, wanted: Wanted) -> list[Sheet]:
     """A sheet for each topic and set of joints. A ROS 2 bag that was split into files is read whole, through any."""
     stores = import_extra("rosbags.typesys", "ros")
     standard = stores.get_typestore(stores.Stores.LATEST)  # for bags that hold no definitions
@@ -37,18 +38,25 @@ def sheets(path: Path, find_header: FindHeader) -> list[Sheet]:
                 times = received_ns / 1e9, stamp.sec + stamp.nanosec / 1e9
                 rows[connection.topic, names].extend([*times, *map(values.__getitem__, names)])
     tables = {key: np.frombuffer(flat).reshape(-1, 2 + len(key[1])).T for key, flat in rows.items()}
-    clock, row = ("stamp", 1) if _stamps_agree(list(tables.values())) else ("arrival", 0)
+    fault = _fault_of_stamps(tables)
+    clock, row = ("arrival", 0) if fault else ("stamp", 1)
     found: list[Sheet] = [
         ArraySheet(path, topic, dict(zip((f"{clock} time [s]", *names), (own[row], *own[2:]), strict=True)), False)
         for (topic, names), own in tables.items()
     ] or [ArraySheet(path, "", {})]
     found[0].unread = tuple(unread)
+    found[0].empty = tuple(sorted({each.topic for each in used if not each.msgcount} - {topic for topic, _ in tables}))
+    found[0].notes = (f"the bag's own times are used, since {fault}",) if fault else ()
     return found
 
 
 def _bag_of(path: Path) -> Path:
     listing = path.with_name("metadata.yaml")
-    return path.parent if listing.is_file() and path.name.encode() in listing.read_bytes() else path
+    if listing.is_file() and path.name.encode() in listing.read_bytes():
+        return path.parent
+    if path.suffix.lower() == ".zstd":
+        raise LocomodeError(f"{path} needs its bag's metadata.yaml beside it; copy that too, or unpack it with zstd -d")
+    return path
 
 
 def _values(kind: str, message: Any) -> Iterator[tuple[str, float]]:
@@ -60,8 +68,10 @@ def _values(kind: str, message: Any) -> Iterator[tuple[str, float]]:
             yield from ((f"{field}.{axis} [{unit}]", getattr(getattr(message, field), axis)) for axis in "xyz")
 
 
-def _stamps_agree(tables: list[NDArray[np.float64]]) -> bool:
-    """Whether every topic's header stamps are set, and on one clock. If not, the times of arrival are used."""
-    lags = [np.median(received - stamps) for received, stamps, *_ in tables]
-    advancing = all(stamps[-1] > stamps[0] or len(stamps) == 1 for _, stamps, *_ in tables)
-    return advancing and bool(max(lags, default=0) - min(lags, default=0) < _SAME_CLOCK_S)
+def _fault_of_stamps(tables: dict[tuple[str, tuple[str, ...]], NDArray[np.float64]]) -> str:
+    """Return why the headers' stamps cannot time the samples, or "" if they are sound and all on one clock."""
+    for (topic, _), (received, stamps, *_) in tables.items():
+        if fault := "does not advance" if len(stamps) > 1 and not np.ptp(stamps) else fault_beside(stamps, received):
+            return f"the stamp of {topic} {fault}"
+    lags = [np.median(received - stamps) for received, stamps, *_ in tables.values()]
+    return "the topics are stamped on different clocks" if lags and np.ptp(lags) >= _SAME_CLOCK_S else ""

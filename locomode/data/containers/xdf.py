@@ -8,13 +8,13 @@ import numpy as np
 
 from locomode.data.names import normalise_label
 from locomode.data.recording import MODES
-from locomode.data.tables.sheet import ArraySheet, FindHeader, Sheet
+from locomode.data.tables.sheet import ArraySheet, Sheet, Wanted
 from locomode_deploy.errors import import_extra
 
 NAME, SUFFIXES = "XDF", (".xdf",)
 
 
-def sheets(path: Path, find_header: FindHeader) -> list[Sheet]:
+def sheets(path: Path, wanted: Wanted) -> list[Sheet]:
     """A sheet for each stream, on the recorder's clock. A stream of markers that name modes gives labels."""
     pyxdf = import_extra("pyxdf", "xdf")
     _require_whole(path)
@@ -42,7 +42,9 @@ def _sheet(path: Path, stream: dict[str, Any]) -> Sheet:
     info, samples, time = stream["info"], stream["time_series"], {"time [s]": stream["time_stamps"]}
     title = _first(info, "name") or ""
     if not len(stream["time_stamps"]):
-        return ArraySheet(path, title, {})
+        sheet = ArraySheet(path, title, {})
+        sheet.empty = () if _first(info, "channel_format") == "string" else (title,)  # a trial may well have no marker
+        return sheet
     if isinstance(samples, list):
         markers = [row[0] for row in samples]
         name = "mode" if any(normalise_label(marker) in MODES for marker in set(markers)) else "marker"

@@ -9,16 +9,17 @@ from datetime import datetime, time
 from pathlib import Path
 
 from locomode.data.tables.header import Dialect, NoHeader
-from locomode.data.tables.sheet import ArraySheet, FindHeader, Sheet, TextSheet
+from locomode.data.tables.sheet import ArraySheet, Sheet, TextSheet, Wanted
 from locomode.data.tables.table import require_size
 from locomode.data.tables.text_file import MAX_BYTES
 from locomode_deploy.errors import LocomodeError, import_extra
 
 NAME, SUFFIXES = "an Excel workbook", (".xlsx", ".xlsm")
+HOLDS = "text"
 _MOST_UNPACKED_BYTES = 4 * MAX_BYTES
 
 
-def sheets(path: Path, find_header: FindHeader) -> list[Sheet]:
+def sheets(path: Path, wanted: Wanted) -> list[Sheet]:
     """Return the workbook's worksheets, with the values that their formulas last had."""
     openpyxl = import_extra("openpyxl", "xlsx")
     with zipfile.ZipFile(path) as archive:
@@ -36,7 +37,7 @@ def sheets(path: Path, find_header: FindHeader) -> list[Sheet]:
             content, title = text.getvalue().encode(), worksheet.title if len(book.worksheets) > 1 else ""
             sheet: Sheet = ArraySheet(path, title, {})
             with suppress(NoHeader):
-                sheet = TextSheet(path, Dialect(), find_header(content), title, (content, 0))
+                sheet = TextSheet(path, Dialect(), wanted.find_header(content), title, (content, 0))
             if rows:
                 found.append(sheet)
     return found

@@ -87,7 +87,7 @@ class ClockRule:
 
     column: Pattern = _key(_pattern)
     unit: str | float = _key(_unit, "")  # or "samples", for a counter
-    wraps: float = _key(float, 0.0)  # in that unit
+    wraps: tuple[float, ...] = _key(_many(float), ())  # in that unit; of several, the one that fits
     within: Pattern | None = _key(_pattern)  # a column that counts the samples within each count
     each: bool = _key(_one_of(True, False), False)  # every such column is the time of those to its right
 
@@ -102,6 +102,7 @@ class ChannelRule:
     path: Pattern | None = _key(_pattern)
     preamble: Pattern | None = _key(_pattern)
     named_by: str = _key(str, "")  # a column whose cell gives the sensor's name
+    absent_if: Pattern | None = _key(_pattern)  # a column that holds -1 if this one is not measured
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,9 @@ class Declaration:
     channels: tuple[ChannelRule, ...] = _key(_many(_part(ChannelRule, "column", "name")), ())
     left_out: tuple[tuple[Pattern, str], ...] = _key(_by_pattern, ())
     labels: LabelRule = _key(_part(LabelRule), LabelRule())
+    header: tuple[str, ...] = _key(_many(str), ())  # the columns' names, for a file that has none
+    line_prefix: Pattern | None = _key(_pattern)  # its group is the time at which a line came
+    rate_in_names: bool = _key(_one_of(True, False), False)
     groups: Pattern | None = _key(_pattern)
     sections: Pattern | None = _key(_pattern)
     ragged: bool = _key(_one_of(True, False), False)
@@ -152,6 +156,8 @@ def read_declaration(path: Path) -> Declaration:
         declaration = _part(Declaration, "name", "recognise")(yaml.safe_load(path.read_bytes()))
         if Signature() in declaration.recognise:
             raise ValueError("recognise: it needs columns, a preamble or a path")
+        if (declaration.header or declaration.line_prefix) and any(each.columns for each in declaration.recognise):
+            raise ValueError("recognise: with a header or a line_prefix, it needs a preamble or a path, and no columns")
         _require_groups(declaration)
         _require_units(declaration)
     except OSError as error:
@@ -163,7 +169,7 @@ def read_declaration(path: Path) -> Declaration:
 
 def _require_groups(declaration: Declaration) -> None:
     for key, pattern in vars(declaration).items():
-        if key.endswith("_in_preamble") and pattern and not pattern.groups:
+        if key.endswith(("_in_preamble", "_prefix")) and pattern and not pattern.groups:
             raise ValueError(f"{key}: it needs a group in brackets around the value")
     for rule in declaration.channels:
         known = {"sensor", "side", *rule.column.groupindex}

@@ -1,5 +1,5 @@
 name: Shimmer Consensys
-recognise: {columns: ['.*timestamp.*_cal']}
+recognise: {columns: ['.*timestamp.*_cal|.*accel_(ln|wr)_x_uncal']}
 clock:
   - {column: '.*timestampsync.*_cal', unit: ms}
   - {column: '.*timestamp.*unix_cal', unit: ms}
@@ -13,4 +13,4 @@ channels:
   - {column: '(?:(?P<sensor>.+)_)?gyro_(?P<axis>[xyz])_cal', name: '{sensor}_gyro_{axis}', unit: deg/s}
 left_out:
   '(.*_)?mag_._cal': in units of the local field
-  '.*_(uncal|raw)': not calibrated
+  '.*_(uncal|raw)': not calibrated; export calibrated data from Consensys, since only the device's own calibration converts counts

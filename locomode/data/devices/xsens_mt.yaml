@@ -4,7 +4,7 @@ recognise:
   - {columns: ['(packet_?)?counter', 'quat_q0|mat_[01]_[01]|freeacc_e|utc_nano|statusword', 'acc_x|gyr_x']}
 clock:
   - {column: '(packet_?)?counter', unit: samples, wraps: 65536}
-  - {column: 'sample_?time_?fine', unit: 0.0001, wraps: 4294967296}
+  - {column: 'sample_?time_?fine', unit: 0.0001, wraps: [4294967296, 864000000]} # the MTi-10 and MTi-100 wrap daily
 rate_in_preamble: '(?:update|sample) rate:\W*(\d+(?:[.,]\d+)?)\s*hz'
 shared: all
 sensor_in_preamble: 'deviceid:\W*([0-9a-f]{8})'

@@ -1,1 +1,1 @@
-"""Turns the files of one trial into a recording, whatever their formats. `importer.py` has the steps in order."""
+"""Reads the files of one trial into a recording: their columns, then their samples, units and labels."""

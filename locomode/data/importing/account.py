@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from locomode.data.devices.declaration import UNDECLARED
+from locomode.data.importing.columns.plan import ColumnPlan
 from locomode.data.importing.importer import Imported
-from locomode.data.importing.knee_sign import knee_sign_notes
-from locomode.data.importing.plan import ColumnPlan
-from locomode.data.importing.streams import SampleStream
+from locomode.data.importing.samples.streams import SampleStream
+from locomode.data.importing.units.knee_sign import knee_sign_notes
 
 
 def account_of(imported: Imported) -> Iterator[str]:

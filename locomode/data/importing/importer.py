@@ -1,33 +1,42 @@
 """Reads the files of one trial: plans each table, reads its streams, settles names and units, joins and labels them."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from locomode.data.importing.clocks import SAME_RATE
-from locomode.data.importing.column_names import FREE, common_meaning
-from locomode.data.importing.joining import ASSUMED, clock_of, join, join_estimates
-from locomode.data.importing.label_files import LabelTrack, read_label_file
-from locomode.data.importing.labelling import in_our_words, labels_at, track_of
-from locomode.data.importing.plan import ColumnPlan, plan_of
-from locomode.data.importing.questions import no_channel, refusal
-from locomode.data.importing.sensor_names import give_sensor, rename_sensors, tell_apart
-from locomode.data.importing.settings import CHANNEL_FORMS, ReadSettings
-from locomode.data.importing.sources import open_sources, source_of
-from locomode.data.importing.streams import SUGGESTED, Log, SampleStream, mode_by_path, read_streams
-from locomode.data.importing.unit_checks import settle_units
-from locomode.data.names import first_few, map_labels
+from locomode.data.csv_settings import CsvSettings
+from locomode.data.importing.columns.names import own_meaning
+from locomode.data.importing.columns.plan import ColumnPlan
+from locomode.data.importing.columns.planner import plan_of
+from locomode.data.importing.columns.sources import require_use, source_of
+from locomode.data.importing.cures import with_config
+from locomode.data.importing.labels.files import LabelTrack, read_label_file
+from locomode.data.importing.labels.placing import in_our_words, labels_at, track_of
+from locomode.data.importing.left_out import mappings_to_keep, report_left_out
+from locomode.data.importing.questions import Question, Unanswered
+from locomode.data.importing.samples.clocks import SAME_RATE
+from locomode.data.importing.samples.joining import ASSUMED, clock_of, join, join_estimates
+from locomode.data.importing.samples.parts import Part, load_rows, sources_of
+from locomode.data.importing.samples.row_labels import SUGGESTED, mode_by_path
+from locomode.data.importing.samples.sensor_names import give_sensor, rename_sensors, tell_apart
+from locomode.data.importing.samples.streams import Log, SampleStream, look_at_lost, read_streams
+from locomode.data.importing.settings import ReadSettings
+from locomode.data.importing.units.checks import settle_units
+from locomode.data.importing.unknown_tables import nothing_read
+from locomode.data.names import map_labels
 from locomode.data.recording import Recording
 from locomode.data.tables.header import NoHeader
 from locomode.data.tables.sheet import Sheet
 from locomode.data.tables.table import NoRows
 from locomode.data.tables.text_file import EmptyFile
-from locomode.data.units import NO_GRAVITY
+from locomode.data.turns import turns_in, wraps_in
 from locomode_deploy.errors import LocomodeError
 
 _MAY_BE_EMPTY = re.compile("annotation|label|event|metadata|note", re.IGNORECASE)
@@ -49,6 +58,8 @@ class TrialFiles:
     insist: bool = False  # `sensors` replace even the names that the files have
     alone: bool = True  # the settings are for this trial only, so each must take effect in it
     sheet: Sheet | None = None  # in memory, in place of its first file
+    part: Part | None = None  # which of the trials in its files it is, where columns tell several apart
+    mending: bool = False  # a new file is being made, so faults are mended even under our own names
 
 
 class Imported(NamedTuple):
@@ -60,25 +71,49 @@ class Imported(NamedTuple):
     skipped: dict[Path, str]  # files that gave nothing, and why
     notes: list[str]
     filled: int  # rows that took `TrialFiles.mode`
+    keeping: list[Question]  # the settings that would keep the sensors which were left out
 
 
 def import_trial(trial: TrialFiles, settings: ReadSettings) -> Imported:
-    """Join a trial's files into one recording in seconds and SI units, or refuse and say what is missing."""
+    """Join a trial's files into one recording in seconds and SI units, or refuse and say what is missing.
+
+    A refusal that a data config can mend has one as its note, which has been tried as far as its answers are known.
+    """
+
+    def attempt(given: CsvSettings) -> list[Question]:
+        return _import(trial, replace(ReadSettings.of(given), guess=settings.guess)).keeping
+
+    try:
+        try:
+            return _import(trial, settings)
+        except Unanswered as refusal:
+            raise with_config(refusal, settings.given, attempt) from None
+    except MemoryError:
+        raise LocomodeError(
+            f"there is not enough memory to read {trial.files[0]}; free some, or split the file"
+        ) from None
+
+
+def _import(trial: TrialFiles, settings: ReadSettings) -> Imported:
     log = Log()
+    if trial.alone and not trial.sheet:
+        require_use(settings, trial.files)
     plans, tracks, skipped = _open(trial, settings, log)
-    _report_lost(plans, log)
-    if trial.alone:
+    log.notes += [note for plan in plans for note in plan.source.sheet.notes]
+    if trial.alone and any(plan.channels for plan in plans):
         _require_renames(plans, settings, log)
-    streams = _read(plans, settings, skipped, log)
-    _name_sensors(trial, streams, settings)
-    questions = [each.timeline.question for each in streams if each.timeline.question]
-    questions += settle_units(streams, settings, log)
-    if questions:
-        raise refusal(questions)
-    measured = [stream for stream in streams if stream.signals]
-    if not measured:
-        raise _nothing_read(plans)
-    _report_lacking_gravity(measured, plans, log)
+    streams = _read(trial, plans, settings, skipped, log)
+    if any(stream.signals for stream in streams):
+        _name_sensors(trial, streams, settings)
+    of_units, keeping = settle_units(streams, plans, settings, log)
+    keeping = mappings_to_keep(plans, streams, settings) + keeping
+    wanted = keeping if any(each.serious for plan in plans for each in plan.lost) else []
+    if not (measured := [stream for stream in streams if stream.signals]):
+        raise nothing_read(plans, wanted)
+    if questions := [each.timeline.question for each in streams if each.timeline.question] + of_units:
+        raise Unanswered(questions[0].message, questions + keeping)
+    report_left_out(plans, measured, keeping, log)
+    _unwrap_angles(trial, measured, log)
     _require_rate_used(trial, measured, settings, log)
 
     reference, rows, values = join(measured, log)
@@ -93,7 +128,7 @@ def import_trial(trial: TrialFiles, settings: ReadSettings) -> Imported:
         suggested = marked != labels
     warnings = tuple(log.warnings)
     recording = Recording(trial.subject, trial.name, time, channels, values, labels, warnings, estimates, suggested)
-    return Imported(recording, plans, streams, skipped, log.notes, int(unlabelled.sum()))
+    return Imported(recording, plans, streams, skipped, log.notes, int(unlabelled.sum()), wanted)
 
 
 def _open(
@@ -123,9 +158,7 @@ def _open(
             log.warn("left_out", f"{path.name} gives no channel and no label")
         plans += own
         tracks += [in_our_words(track, settings)] if track else []
-    if not any(plan.channels for plan in plans):
-        if plans:
-            raise _nothing_read(plans)
+    if not plans:
         raise refusals[0] if refusals else LocomodeError(f"{trial.files[0]} holds only labels; give its recording too")
     return plans, tracks, skipped
 
@@ -135,79 +168,46 @@ def _open_file(path: Path, trial: TrialFiles, settings: ReadSettings) -> tuple[l
     if trial.sheet and path == trial.files[0]:
         return [plan_of(source_of(trial.sheet, settings), settings, trial.sensors.get(path, ""))], None
     try:
-        sources = [] if path.suffix.lower() == ".eaf" else open_sources(path, settings)
+        sources = [] if path.suffix.lower() == ".eaf" else sources_of(path, settings)
     except NoHeader:
         if track := read_label_file(path, settings.dialect):
             return [], track
         raise
     plans = [plan_of(source, settings, trial.sensors.get(path, ""), trial.device) for source in sources]
-    track = None if any(plan.channels or plan.estimates for plan in plans) else read_label_file(path, settings.dialect)
+    by_name = any((plan.channels or plan.estimates) and plan.source.sheet.named for plan in plans)
+    track = None if by_name else read_label_file(path, settings.dialect)
     return ([], track) if track else (plans, None)
 
 
-def _read(plans: list[ColumnPlan], settings: ReadSettings, skipped: dict[Path, str], log: Log) -> list[SampleStream]:
-    streams = []
+def _read(
+    trial: TrialFiles, plans: list[ColumnPlan], settings: ReadSettings, skipped: dict[Path, str], log: Log
+) -> list[SampleStream]:
+    streams, measures = [], any(plan.channels for plan in plans)
     for plan in plans:
-        if plan.channels or ((plan.has_labels or plan.estimates) and plan.clocks):
+        if plan.channels or (measures and (plan.has_labels or plan.estimates) and plan.clocks):
             try:
-                streams += read_streams(plan, settings, log)
+                streams += read_streams(plan, settings, log, trial.part)
             except NoRows:
                 if plan.channels:
                     raise
                 skipped[plan.source.sheet.path] = "it has no rows"
         else:
+            if plan.lost:
+                with suppress(LocomodeError):  # a side file's faults must not stop the trial
+                    look_at_lost(plan, load_rows(plan, settings, trial.part))
             plan.left_out = dict.fromkeys(range(len(plan.cells)), "") | plan.left_out
     return streams
 
 
-def _nothing_read(plans: Sequence[ColumnPlan]) -> LocomodeError:
-    plan = max(plans, key=lambda each: (_free_columns(each) != [], bool(each.lost), bool(each.cells)))
-    path = plan.source.sheet.path
-    if free := _free_columns(plan):
-        return LocomodeError(
-            f"{path} has no accelerometer, only {NO_GRAVITY} ({', '.join(free[:3])}), and gravity-free acceleration "
-            "is not acc; export the whole acceleration, or give the file of gravity too"
-        )
-    if not plan.cells:
-        unread = ", ".join(plan.source.sheet.unread[:20])
-        return LocomodeError(
-            f"{path} holds no table of IMU signals or joint angles{f' among: {unread}' if unread else ''}"
-        )
-    names = {each.position: each.meaning.channel for each in plan.lost} | {
-        each.position: "time" for each in plan.clocks[:1]
-    }
-    reason = f" {plan.cells[plan.lost[0].position]} is {plan.left_out[plan.lost[0].position]}." if plan.lost else ""
-    return no_channel(
-        f"{path} has no channel among: {plan.listed()}.{reason} Channels are named {CHANNEL_FORMS}; "
-        "map yours as in data.columns.NAME=hip_r_angle",
-        [(cell, names.get(at, "mode" if at == plan.label else "")) for at, cell in enumerate(plan.cells) if cell],
-    )
-
-
-def _free_columns(plan: ColumnPlan) -> list[str]:
-    """Return the columns that were left out because they hold acceleration without gravity."""
-    meanings = {at: common_meaning(plan.cells[at]) for at in plan.left_out}
-    return [
-        plan.cells[at]
-        for at, meaning in meanings.items()
-        if (plan.left_out[at] == NO_GRAVITY or (meaning and meaning.kind == FREE))
-        and "data config" not in plan.left_out[at]
-    ]
-
-
-def _report_lost(plans: Sequence[ColumnPlan], log: Log) -> None:
-    for plan in plans:
-        for serious in (True, False):
-            if lost := [each.position for each in plan.lost if (each.meaning.kind != "mag") == serious]:
-                cells = first_few([plan.cells[at] for at in lost], 6)
-                cure = 'map each under columns and state its unit, or map it to ""'
-                log.warn("left_out", f"{cells}: not read, being {plan.left_out[lost[0]]}; {cure}", serious)
-
-
-def _report_lacking_gravity(streams: Sequence[SampleStream], plans: Sequence[ColumnPlan], log: Log) -> None:
-    free = [cell for plan in plans for cell in _free_columns(plan)]
-    if free and not any(signal.meaning.kind == "acc" for stream in streams for signal in stream.signals):
-        log.warn("left_out", f"{', '.join(free[:3])}: not read, being {NO_GRAVITY}; there is no other accelerometer")
+def _unwrap_angles(trial: TrialFiles, streams: Sequence[SampleStream], log: Log) -> None:
+    """Take the jumps of a whole turn out of angles. A recording under our own names stays as the live loop saw it."""
+    for signal in (each for stream in streams for each in stream.signals if each.meaning.kind == "angle"):
+        if (trial.mending or not own_meaning(signal.cell) or not signal.column.chosen) and (
+            turns := turns_in(signal.values)
+        ) is not None:
+            jumps, signal.values = wraps_in(turns, signal.values), signal.values + math.tau * turns
+            detail = f"{signal.cell} jumps by a whole turn {jumps:,} time(s), so it was unwrapped to lie around zero"
+            log.warn("wrapped", f"{detail}; the device must send it so too", serious=False)
 
 
 def _require_renames(plans: Sequence[ColumnPlan], settings: ReadSettings, log: Log) -> None:

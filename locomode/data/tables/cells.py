@@ -48,7 +48,7 @@ def parse_number(cell: str, decimal: str, *, declared: bool = False) -> float | 
 
     `1,234` is taken for thousands only where the user has `declared` the decimal mark.
     """
-    text = fold(cell).removeprefix("'").replace("\u2212", "-")
+    text = fold(cell).removeprefix("'").removesuffix(";").replace("\u2212", "-")
     if text in _NO_VALUE:
         return np.nan
     other_mark = "," if decimal == "." else "."

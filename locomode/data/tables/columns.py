@@ -1,6 +1,7 @@
 """Parses rows of delimited text into columns. A large file is done in blocks, on several cores."""
 
 import io
+import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -22,7 +23,12 @@ def parse_columns(
     """Each wanted column as numbers, with NaN for an empty cell, or else as its cells' bytes or strings."""
 
     def parse(types: dict[int, Any], columns: Collection[int]) -> dict[int, list[NDArray[Any]]]:
-        parts = in_parallel(lambda rows: _parse_block(rows, separator, decimal, columns, types), blocks)
+        try:
+            parts = in_parallel(lambda rows: _parse_block(rows, separator, decimal, columns, types), blocks)
+        except pd.errors.ParserError as error:
+            if re.search("out of memory|Calling read", str(error)):  # how its parser says so
+                raise MemoryError from error
+            raise
         return {column: [part[column] for part in parts] for column in columns}
 
     parts = parse(dict.fromkeys(as_text, f"S{_SHORT_TEXT_BYTES}"), wanted)

@@ -18,6 +18,7 @@ _ENCLOSED = re.compile(r"[(\[](.*)[)\]]")
 _WITH_UNIT = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))\s*")
 _RATE_OR_STEP = re.compile(r"(\d[\d.,]*(?:e[+-]?\d+)?) ?(hz|s)")
 _LONGEST_NAME = 300
+_SIDES = ("l", "r", "lt", "rt", "left", "right")  # in brackets, these are part of the name
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 
 
@@ -49,11 +50,28 @@ class Header:
     line: int  # its last, counted from 1
     preamble: tuple[str, ...] = ()  # the lines above it that are not empty
     rates_hz: tuple[float | None, ...] = ()  # of each column, if a row under the names states them
+    clocks: tuple[int, ...] = ()  # columns that several rows of names show to be the time of those to their right
+    named: bool = True  # the file has names, unlike one whose columns are only numbered
 
 
 def is_word(cell: str) -> bool:
     """Whether a cell starts with a letter."""
     return cell.lstrip()[:1].isalpha()
+
+
+def starts_as_number(cell: str) -> bool:
+    """Return whether a cell begins with a digit, after any sign or mark."""
+    return bool(_STARTS_AS_NUMBER.match(cell))
+
+
+def head_lines(text: bytes) -> list[str]:
+    """Return the first lines of a text, among which its header must be."""
+    return text[:HEAD_BYTES].decode(errors="replace").split("\n", MAX_PREAMBLE_LINES + 1)[: MAX_PREAMBLE_LINES + 1]
+
+
+def filled(lines: list[str]) -> tuple[str, ...]:
+    """Return those lines that hold more than separators."""
+    return tuple(line for line in lines if line.strip(SEPARATORS + ' "'))
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -67,7 +85,8 @@ def split_line(line: str, separator: str) -> list[str]:
 def split_unit(cell: str) -> tuple[str, str]:
     """Split a header cell such as `Accel X [g]` or `x (m/(s^2))` into its name and its unit, which may be empty."""
     match = _WITH_UNIT.fullmatch(cell.translate(_WIDE_BRACKETS)) if len(cell) <= _LONGEST_NAME else None
-    return (match[1], (match[2] or match[3] or "").strip()) if match else (cell, "")
+    unit = (match[2] or match[3] or "").strip() if match else ""
+    return (match[1], unit) if match and unit.lower() not in _SIDES else (cell, "")
 
 
 def read_header(path: Path, dialect: Dialect, is_name: Callable[[str], int] = is_word) -> Header:
@@ -77,7 +96,7 @@ def read_header(path: Path, dialect: Dialect, is_name: Callable[[str], int] = is
 
 def find_header(path: Path, text: bytes, dialect: Dialect, is_name: Callable[[str], int]) -> Header:
     """The early line whose cells `is_name` scores highest, with any rows of units and rates under it."""
-    lines = text[:HEAD_BYTES].decode(errors="replace").split("\n", MAX_PREAMBLE_LINES + 1)[: MAX_PREAMBLE_LINES + 1]
+    lines = head_lines(text)
     best, names = _best_line(path, lines, dialect.separator or SEPARATORS, is_name)
     if best is None and not dialect.separator:
         spaced, names = _best_line(path, lines, " ", is_name)
@@ -87,7 +106,7 @@ def find_header(path: Path, text: bytes, dialect: Dialect, is_name: Callable[[st
             f"{path} has no header; its first row should name the columns, separated by commas, semicolons or tabs "
             "(for spaces, set data.separator)"
         )
-    best = replace(best, preamble=tuple(line for line in lines[: best.line - 1] if line.strip(SEPARATORS + ' "')))
+    best = replace(best, preamble=filled(lines[: best.line - 1]))
     return _with_rows_below(best, lines)
 
 

@@ -6,18 +6,27 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from locomode.data.tables.header import SEPARATORS, Dialect, Header, NoHeader, split_line
+from locomode.data.tables.cells import parse_number
+from locomode.data.tables.header import SEPARATORS, Dialect, Header, NoHeader, split_line, split_unit
 from locomode.data.tables.table import Table, TextTable, require_size
 from locomode.data.tables.text_file import read_utf8
 
 FindHeader = Callable[[bytes], Header]  # of delimited text
+
+
+class Wanted(NamedTuple):
+    """What a container may need to know of the user's settings."""
+
+    find_header: FindHeader
+    is_mapped: Callable[[str], bool]  # whether the settings name a column
+    matrix: str | None
 
 
 class Sheet(ABC):
@@ -27,12 +36,19 @@ class Sheet(ABC):
         title: What tells it from the file's other sheets, such as a topic. It may name the sensor.
         own_names: False if a library has worded the names, so that they do not show that a user chose the units.
         unread: Parts of the file that are no table, which are reported as left out.
+        empty: Streams of the file that should hold samples and have none.
+        matrices: Arrays among `unread` that the setting `matrix` could choose.
+        notes: What the reader chose, for the user to know.
     """
 
     preamble: tuple[str, ...] = ()
     rates_hz: tuple[float | None, ...] = ()
-    own_names = True
+    clocks: tuple[int, ...] = ()
+    own_names = named = True
     unread: tuple[str, ...] = ()
+    empty: tuple[str, ...] = ()
+    matrices: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def __init__(self, path: Path, title: str, names: tuple[str, ...]) -> None:
         self.path, self.title, self.names = path, title, names
@@ -55,9 +71,18 @@ class TextSheet(Sheet):
         super().__init__(path, title, header.names)
         self._dialect, self._header, self._section = dialect, header, section
         self.preamble, self.rates_hz = header.preamble, header.rates_hz
+        self.clocks, self.named = header.clocks, header.named
 
     def load(self, wanted: Collection[int], as_text: Collection[int], ragged: bool) -> Table:
         return TextTable(self.path, self._dialect, self._header, as_text, wanted, ragged, self._section)
+
+    def take_rates_from_names(self) -> None:
+        """Take a number in brackets after a column's name for its rate in Hz, and not for its unit."""
+        stated = [(name, parse_number(unit, "," if "," in unit else ".")) for name, unit in map(split_unit, self.names)]
+        self.rates_hz = tuple(rate if rate and 0 < rate < np.inf else None for _, rate in stated)
+        self.names = tuple(
+            own[0].strip() if rate else cell for cell, own, rate in zip(self.names, stated, self.rates_hz, strict=True)
+        )
 
     def split(self, title: re.Pattern[str], find_header: FindHeader) -> list[Sheet]:
         """Split the text into the tables that follow each other, each under a line that matches `title`."""

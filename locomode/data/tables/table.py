@@ -1,9 +1,10 @@
 """The cells of a table as numbers, times or text. It knows nothing of channels."""
 
+import copy
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,7 @@ class Table:
     """Columns that are asked for by position. An error names the row."""
 
     ends_in_newline = True
+    rows: NDArray[np.intp] | None = None  # of the whole table, if this is a part of it
 
     def __init__(self, path: Path, names: tuple[str, ...], columns: Mapping[int, NDArray[Any]]) -> None:
         """`columns` has those that were read, by their positions among `names`."""
@@ -53,7 +55,25 @@ class Table:
 
     def error(self, row: int, problem: str) -> LocomodeError:
         """An error to raise, which names the file and this row."""
-        return LocomodeError(f"{self.path}, row {row % len(self) + 1}: {problem}")
+        return LocomodeError(
+            f"{self.path}, row {(row % len(self) if self.rows is None else self.rows[row]) + 1}: {problem}"
+        )
+
+    def part(self, rows: NDArray[np.intp]) -> Self:
+        """Return a table of just these rows, whose errors still name their place in the file."""
+        _require_rows(self.path, len(rows))
+        part = copy.copy(self)
+        vars(part).update(_columns={at: cells[rows] for at, cells in self._columns.items()})
+        part.rows, part.ends_in_newline = (
+            rows if self.rows is None else self.rows[rows],
+            self.ends_in_newline or rows[-1] < len(self) - 1,
+        )
+        return part
+
+    def empty(self, column: int) -> NDArray[np.bool_]:
+        """Return for each row whether its cell in this column is empty."""
+        cells = self._columns[column]
+        return pd.isna(cells) if cells.dtype.kind in "fiumM" else cells == (b"" if cells.dtype.kind == "S" else "")
 
     def distinct(self, column: int) -> tuple[NDArray[np.intp], list[str]]:
         """A column's different cells as they are written, after the place of each row's cell among them."""
@@ -167,6 +187,11 @@ class TextTable(Table):
 
     def error(self, row: int, problem: str) -> LocomodeError:
         return LocomodeError(f"{self.path}, line {self._lines[row]}: {problem}")
+
+    def part(self, rows: NDArray[np.intp]) -> Self:
+        part = super().part(rows)
+        vars(part).update(_lines=self._lines[rows], _widths=self._widths[rows])
+        return part
 
     def numbers(self, column: int) -> NDArray[np.float64]:
         if self._widths.min() <= column and not self._ragged:

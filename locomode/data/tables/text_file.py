@@ -21,6 +21,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_TITLE_BYTES = 16384
+_PADDED_FIELD = re.compile(rb"^([A-Za-z][^\0\n,;\t]*[,;\t][^\0\n,;\t]*)\0[\0 ]*(?=\r?\n)", re.MULTILINE)  # of a title
 # Western text has its accents one or two at a time. Longer runs are another script; the pairs are UTF-8.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
@@ -49,6 +51,8 @@ def read_utf8(path: Path, encoding: str | None = None, *, head_only: bool = Fals
     if len(raw) > MAX_BYTES:
         raise _too_large(path)
     text = _transcode(path, raw, encoding, complete=not head_only)
+    if b"\0" in text[:_TITLE_BYTES]:
+        text = _PADDED_FIELD.sub(rb"\1", text[:_TITLE_BYTES]) + text[_TITLE_BYTES:]
     if _CONTROL_CHARACTER.search(text[:1024]):
         raise _not_text(path)
     if not head_only and b"\0" in text:

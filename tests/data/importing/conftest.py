@@ -69,3 +69,20 @@ def table(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def offered(refused):
+    """The config that a refused `locomode import` offers."""
+    return lambda *arguments: refused(*arguments).partition("--data-config data.yaml:\n")[2]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """`saved(text)` is the flag that gives this text as a data config."""
+
+    def flag(text):
+        (tmp_path / "data.yaml").write_text(text, encoding="utf-8")
+        return "--data-config", tmp_path / "data.yaml"
+
+    return flag

@@ -65,7 +65,7 @@ def test_counts_and_a_missing_rate_are_left_for_the_user_to_fill_in(table, gait,
 
 def test_unknown_columns_are_offered_for_mapping_as_text(table, refused):
     message = refused(table("a.csv", 'time,"ch: 1 #x",ch2', TIME, TIME, TIME))
-    assert yaml.safe_load(config_in(message))["columns"] == {"time": "time", "ch: 1 #x": "", "ch2": ""}
+    assert yaml.safe_load(config_in(message))["columns"] == {"time": "time", "ch: 1 #x": "???", "ch2": "???"}
 
 
 def test_a_stated_unit_is_checked_against_the_values(table, gait, imported, refused):

@@ -7,7 +7,7 @@ import pytest
 from locomode import LocomodeError
 from locomode.data import read_recording, write_recording
 from locomode.data.formats.camargo import CamargoDataset
-from locomode.data.formats.recording_csv import CsvDataset
+from locomode.data.formats.lab_files import LabDataset
 from locomode.data.simulated import SimulatedDataset, write_camargo
 from locomode.data.with_estimates import EstimateSettings, with_estimates
 
@@ -22,7 +22,7 @@ def table(path, columns, time=TIME, **options):
 
 
 def loaded(root, names, **settings):
-    dataset = with_estimates(CsvDataset(root, **settings), EstimateSettings.of(names))
+    dataset = with_estimates(LabDataset(root, **settings), EstimateSettings.of(names))
     return dataset.load(dataset.trials(dataset.subjects[0])[0])
 
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from helpers import CHECKOUT, LAB_FILES, run
 from locomode.data import read_recording
 from locomode.data.devices.declaration import shipped_declarations
-from locomode.data.formats.recording_csv import CsvDataset
-from locomode.data.importing.sources import container_suffixes, is_container
+from locomode.data.formats.lab_files import LabDataset
+from locomode.data.importing.columns.sources import container_suffixes, is_container
 from locomode.data.named_files import import_files
 from locomode_deploy.errors import LocomodeError
 
@@ -46,7 +46,7 @@ def test_its_files_its_folder_one_file_and_a_data_set_give_the_expected_values(n
     assert_expected(name, imported(LAB_FILES / name)[0])
     assert_expected(name, read_recording(main_file(name)))
     shutil.copytree(LAB_FILES / name, tmp_path / "set" / "anna" / "monday")
-    dataset = CsvDataset(tmp_path / "set")
+    dataset = LabDataset(tmp_path / "set")
     (trial,) = dataset.trials("anna")
     assert_expected(name, dataset.load(trial))
     assert dataset.channels(trial) == dataset.load(trial).channels

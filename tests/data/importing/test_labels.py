@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from locomode.data import read_recording
-from locomode.data.importing.words import mode_in
+from locomode.data.importing.columns.words import mode_in
 from locomode.data.named_files import import_files
 from locomode.data.names import normalise_label
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from helpers import run
 from locomode.data import read_recording
-from locomode.data.formats.recording_csv import CsvDataset
-from locomode.data.importing.interpolation import interpolate
-from locomode.data.importing.pattern import PathPattern
+from locomode.data.finding.pattern import PathPattern
+from locomode.data.formats.lab_files import LabDataset
+from locomode.data.importing.samples.interpolation import interpolate
 from locomode_deploy.channels import sensors_of
 from locomode_deploy.errors import LocomodeError
 
@@ -32,7 +32,7 @@ def files(table, gait, tmp_path):
 
 
 def index(root, **settings):
-    dataset = CsvDataset(root, **settings)
+    dataset = LabDataset(root, **settings)
     recordings = (dataset.load(trial) for subject in dataset.subjects for trial in dataset.trials(subject))
     return {
         f"{each.subject}/{each.trial}": (*sensors_of(each.channels), *set(each.labels) - {""}) for each in recordings

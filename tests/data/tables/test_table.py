@@ -192,7 +192,7 @@ def test_other_units_are_refused_until_stated(read, kind, unit, spelling, per_si
     )
     names = [name for name in frame if kind in name]
     frame[names] *= per_si
-    with pytest.raises(LocomodeError, match=f"data.units.{kind}={unit}"):
+    with pytest.raises(LocomodeError, match=f"data.units.{kind}=({unit}|UNIT)"):
         read(frame.to_csv())
     assert_clean(read(frame.to_csv(), units={kind: unit}))
     assert_clean(read(frame.to_csv(), units=dict.fromkeys(names, 1 / per_si)))
@@ -201,7 +201,7 @@ def test_other_units_are_refused_until_stated(read, kind, unit, spelling, per_si
 
 
 def test_a_step_of_one_is_not_taken_for_seconds(read):
-    with pytest.raises(LocomodeError, match=r"data\.units\.time=ms"):
+    with pytest.raises(LocomodeError, match=r"data\.units\.time=UNIT"):
         read(stamped(*"0123"))
     assert list(read(stamped(*"0123"), units={"time": "s"}).time) == [0, 1, 2, 3]
 

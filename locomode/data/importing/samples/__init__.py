@@ -1,0 +1,1 @@
+"""Reads the rows of tables as timed streams of samples, and joins those."""

@@ -1,0 +1,1 @@
+"""Converts signals to SI, and asks for the units that nothing states."""
