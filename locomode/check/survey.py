@@ -39,7 +39,9 @@ def check_path(path: Path, settings: CsvSettings) -> Survey:
             trials.append(inspect(str(file), recording))
     subjects, findings = _survey(trials)
     files = [(trial.subject, Path(trial.file).absolute()) for trial in trials]
-    if not settings.get("pattern") and (problem := misread_people(files, path.absolute())):
+    if not (settings.get("pattern") or settings.get("subject_column")) and (
+        problem := misread_people(files, path.absolute())
+    ):
         findings.append(Finding(str(path), Fault("layout", None, problem.replace("\n", " "))))
     return Survey(subjects, sorted(unread + findings, key=lambda finding: finding.file))
 

@@ -131,12 +131,14 @@ class Dataset(ABC):
 
     def fingerprint(self, subject: str) -> str:
         """Return a hash of a subject's trial names and file contents, by which changed data is noticed."""
-        digest = hashlib.sha256()
+        digest, of_files = hashlib.sha256(), {}
         for trial in self.trials(subject):
             digest.update(trial.name.encode(errors="replace") + b"\0")
             for path in trial.files:
-                with path.open("rb") as file:
-                    digest.update(hashlib.file_digest(file, "sha256").digest())
+                if path not in of_files:  # one file may hold many trials
+                    with path.open("rb") as file:
+                        of_files[path] = hashlib.file_digest(file, "sha256").digest()
+                digest.update(of_files[path])
         return digest.hexdigest()
 
 

@@ -1,5 +1,6 @@
 """Find the recordings at a path whose format nobody has named."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable
 from functools import partial
 from pathlib import Path
@@ -7,8 +8,12 @@ from typing import NamedTuple
 
 from locomode.data.csv_settings import CsvSettings
 from locomode.data.dataset import Trial, visible_files
+from locomode.data.finding.by_column import parted
+from locomode.data.finding.one_trial import trial_at
 from locomode.data.formats.lab_files import LabDataset
 from locomode.data.importing.columns.sources import is_container
+from locomode.data.importing.importer import TrialFiles, import_trial
+from locomode.data.importing.settings import ReadSettings
 from locomode.data.reading import READERS, known_formats, read_recording
 from locomode.data.recording import Recording
 from locomode_deploy.errors import LocomodeError
@@ -17,7 +22,7 @@ from locomode_deploy.errors import LocomodeError
 class FoundRecording(NamedTuple):
     """A recording that has not been read yet."""
 
-    file: Path  # the first, if it has several
+    file: Path  # the first, if it has several; with its subject and trial after the name, if that file holds others
     load: Callable[[], Recording]
 
 
@@ -26,7 +31,7 @@ def discover(path: Path, settings: CsvSettings) -> tuple[list[FoundRecording], l
     if not path.exists():
         raise LocomodeError(f"{path} does not exist; give a recording or a data set's folder")
     if not path.is_dir():
-        return [FoundRecording(path, partial(read_recording, path, **settings))], []
+        return _in_file(path, settings), []
 
     found: dict[Path, FoundRecording] = {}
     refusals = []
@@ -34,8 +39,10 @@ def discover(path: Path, settings: CsvSettings) -> tuple[list[FoundRecording], l
         dataset = reader.at(path, **settings)
         try:
             trials = dataset.find_trials() if dataset.scan() else []
+            uses = Counter(trial.files[0] for trial in trials)
             for trial in _unclaimed(trials, bool(found)) if reader is LabDataset else trials:
                 file = path / trial.files[0].relative_to(dataset.root)
+                file = _part_of(file, trial.subject, trial.name) if uses[trial.files[0]] > 1 else file
                 found.setdefault(file, FoundRecording(file, partial(dataset.load, trial)))
         except (LocomodeError, OSError) as error:
             refusals.append(str(error))
@@ -45,6 +52,22 @@ def discover(path: Path, settings: CsvSettings) -> tuple[list[FoundRecording], l
     if not found:
         raise LocomodeError(f"no recordings in {path}; give a folder that holds {known_formats()}")
     return list(found.values()), refusals
+
+
+def _in_file(path: Path, given: CsvSettings) -> list[FoundRecording]:
+    if not (given.get("subject_column") or given.get("trial_column")):
+        return [FoundRecording(path, partial(read_recording, path, **given))]
+    settings = ReadSettings.of(given)
+
+    def load(trial: TrialFiles) -> Recording:
+        return import_trial(trial, settings).recording
+
+    trials = parted(trial_at(path, settings), settings)
+    return [FoundRecording(_part_of(path, each.subject, each.name), partial(load, each)) for each in trials]
+
+
+def _part_of(file: Path, subject: str, trial: str) -> Path:
+    return file.with_name(f"{file.name} ({subject}, {trial})")
 
 
 def _unclaimed(trials: list[Trial], beside_others: bool) -> list[Trial]:

@@ -13,6 +13,7 @@ from locomode.data.importing.columns.words import bare_name
 from locomode.data.importing.questions import Question, Unanswered
 from locomode.data.importing.settings import CHANNEL_FORMS, UNKNOWN, unit_choices
 from locomode.data.names import first_few
+from locomode.data.tables.table import Table
 from locomode.data.units import NO_GRAVITY
 from locomode_deploy.errors import LocomodeError
 
@@ -42,6 +43,7 @@ def nothing_read(plans: Sequence[ColumnPlan], keeping: Sequence[Question]) -> Lo
                 return LocomodeError(f"{sheet.path} gives no channel, as {first_few(cells, 3)} are {reason}")
     first = next(iter(plan.lost), None)
     reason = f" {plan.cells[first.column.position]} is {plan.left_out[first.column.position]}." if first else ""
+    reason += f" It is read as {declaration.name}: {declaration.note}." if declaration.note and not first else ""
     found = (
         f"has no channel among: {plan.listed()}" if sheet.named else f"has no header for its {len(plan.cells)} columns"
     )
@@ -64,7 +66,8 @@ def free_columns(plan: ColumnPlan) -> list[str]:
 def _of_every_column(plan: ColumnPlan, message: str) -> Iterator[Question]:
     """Ask what each column is, and for every unit and the rate, since any of them may then be needed."""
     positions = [at for at, cell in enumerate(plan.cells) if cell][:_MOST_COLUMNS]
-    values = _numbers(plan, positions)
+    table = plan.source.sheet.load(positions, (), True)
+    values, stamped = _numbers(table, positions), list(filter(table.holds_stamps, positions))
     rising = [
         at
         for at, own in values.items()
@@ -80,16 +83,16 @@ def _of_every_column(plan: ColumnPlan, message: str) -> Iterator[Question]:
         comment = "it rises in every row" if at == clock and not plan.clocks else "" if known != UNKNOWN else held
         comment += f"; write {_NAMES}" if at == next((own for own in positions if own != clock), None) else ""
         yield Question(message, "columns", (plan.key_of(at),), known, comment.removeprefix("; "))
-    has_unit = any(each.meaning.unit or each.clock for each in plan.clocks[:1])
+    has_unit = any(each.meaning.unit or each.clock for each in plan.clocks[:1]) or clock in stamped
     if clock is None:
         yield Question(message, "rate", (), UNKNOWN, "in Hz; delete this line if a column is the time")
     for kind in ("acc", "gyro", "angle") if has_unit else ("time", "acc", "gyro", "angle"):
         yield Question(message, "units", (kind,), UNKNOWN, f"{unit_choices(kind)}; delete this line if there is none")
 
 
-def _numbers(plan: ColumnPlan, positions: list[int]) -> dict[int, NDArray[np.float64]]:
+def _numbers(table: Table, positions: list[int]) -> dict[int, NDArray[np.float64]]:
     """Return the values in those of these columns that hold numbers."""
-    table, found = plan.source.sheet.load(positions, (), True), {}
+    found = {}
     for at in positions:
         with suppress(LocomodeError):
             own = table.times(at) if table.holds_stamps(at) else table.numbers(at)

@@ -170,6 +170,15 @@ def test_such_a_file_is_trained_on_in_place_or_imported_into_a_folder(everyone, 
     assert len(list(tmp_path.glob("out/*/all_[12].csv"))) == 4
 
 
+def test_check_and_evaluate_see_every_trial_of_such_a_file(everyone, command, saved, tmp_path):
+    by = {"subject_column": "who", "trial_column": "run"}
+    for path in (everyone, everyone.parent):
+        assert command("check", path, *saved(yaml.safe_dump(by)))[1].startswith("2 subjects, 4 trials")
+    brief = "model=forest", "model.trees=2", "split=subjects", "rounds=1", "latency_calls=0", "executor.workers=1"
+    locomode.evaluate(*brief, data={"root": everyone.parent, **by}, out=tmp_path / "study")
+    assert sorted(pd.read_csv(tmp_path / "study" / "results.csv").subject) == ["Ann_B", "bo"]
+
+
 def test_a_row_that_names_nobody_is_refused_by_its_line(everyone):
     everyone.write_text(everyone.read_text().replace("\n../bo,", "\n,", 1))
     with pytest.raises(LocomodeError, match="line 602: who names no person"):

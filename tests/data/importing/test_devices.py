@@ -225,3 +225,53 @@ def test_a_mistake_in_a_declaration_is_named(text, message, tmp_path):
     (tmp_path / "a.yaml").write_text(text)
     with pytest.raises(LocomodeError, match=message):
         read_declaration(tmp_path / "a.yaml")
+
+
+SECONDS = np.arange(300) / 100
+
+
+@pytest.mark.parametrize("stamped", [False, True])
+@pytest.mark.parametrize(
+    "form",
+    ["{},{},{},{}", "ms:{},a_acc_x:{},a_acc_y:{},a_acc_z:{}", "ms = {}\ta_acc_x = {}\ta_acc_y = {}\ta_acc_z = {} "],
+)
+def test_a_serial_monitor_is_read_after_its_chatter(gait, tmp_path, stamped, form):
+    lines = ["81,0.3", "MPU6050 found!", *(["millis,a_acc_x,a_acc_y,a_acc_z"] if form[0] == "{" else [])]
+    lines += [form.replace("ms", "millis").format(10 * row, *own) for row, own in enumerate(gait.acc(SECONDS).round(5))]
+    stamps = (f"10:00:0{row // 100}.{row % 100 // 3 * 30:03} -> " if stamped else "" for row in range(len(lines)))
+    (tmp_path / "a.txt").write_text("".join(f"{stamp}{line}\r\n" for stamp, line in zip(stamps, lines, strict=True)))
+    recording = read_recording(tmp_path / "a.txt")
+    np.testing.assert_allclose(np.c_[recording.time, recording.values], np.c_[SECONDS, gait.acc(SECONDS)], atol=1e-4)
+
+
+def test_openexo_is_timed_by_the_exoskeleton_and_its_units_are_asked_for(table, offered, refused):
+    names = "epoch,mark,Unused,Ankle Angle (R),Measured Torque (R),Exoskeleton time (seconds)"
+    path = table("a.csv", names, 1.7e9 + SECONDS.round(1), np.zeros((300, 2)), np.sin(SECONDS), SECONDS, SECONDS)
+    assert offered(path).startswith("units:\n  angle: ???")
+    recording = read_recording(path, units={"angle": "rad"})
+    assert recording.channels == ("ankle_r_angle",) and recording.time == pytest.approx(SECONDS)
+    assert "no angle or IMU" in refused(table("b.csv", "epoch,mark,Toe FSR (R)", SECONDS, SECONDS, SECONDS))
+
+
+def test_opensourceleg_gives_a_microstrains_rates_and_neither_its_zeros_nor_its_linear_acceleration(table):
+    names = "Time,knee[DephyActuator].output_position," + ",".join(
+        f"shank[LordMicrostrainIMU].{each}_x" for each in ("vel", "gyro", "acc")
+    )
+    recording = read_recording(table("a.csv", names, SECONDS, np.full((300, 4), [0.5, 2, 0, 1])))
+    assert dict(zip(recording.channels, recording.values[0], strict=True)) == {"knee_angle": 0.5, "shank_gyro_x": 2}
+
+
+def test_delsys_api_with_time_series_and_a_watch_beside_its_phone(table, gait):
+    names = ",".join(f"ACC {axis} Time Series,ACC {axis} (100.0)" for axis in "XYZ")
+    columns = [each for own in gait.acc(SECONDS).T / 9.80665 for each in (SECONDS, own)]
+    recording = read_recording(table("a.csv", names, *columns, above="(3)Avanti Sensor,,,,,\n"))
+    np.testing.assert_allclose(
+        recording.select([f"sensor_3_acc_{axis}" for axis in "xyz"]), gait.acc(SECONDS), atol=1e-5
+    )
+
+    clock = np.int64(1.7e18) + 10_000_000 * np.arange(300), SECONDS
+    table("walk/TotalAcceleration.csv", "time,seconds_elapsed,x,y,z", *clock, gait.acc(SECONDS))
+    names = ",".join(["time,seconds_elapsed", *(kind + axis for kind in ("gravity", "acceleration") for axis in "XYZ")])
+    standardised = np.tile([0, 9.8, 0], (300, 1)), gait.acc(SECONDS) - [0, 9.8, 0]
+    recording = read_recording(table("walk/WristMotion.csv", names, *clock, *standardised))
+    np.testing.assert_allclose(recording.values, np.tile(gait.acc(SECONDS), 2), atol=1e-4)

@@ -4,18 +4,18 @@ import importlib
 import pkgutil
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
 from locomode.data import containers
-from locomode.data.devices.declaration import UNDECLARED, Declaration, Pattern
+from locomode.data.devices.declaration import UNDECLARED, Declaration
 from locomode.data.importing.columns.headers import declaration_for, declared_by_title, header_of
+from locomode.data.importing.columns.monitors import monitor_sheet, names_its_values
 from locomode.data.importing.settings import ReadSettings
-from locomode.data.tables.sheet import FindHeader, Sheet, TextSheet, Wanted
-from locomode.data.tables.text_file import HEAD_BYTES, EmptyFile, read_utf8, require_file, require_present
+from locomode.data.tables.sheet import Sheet, TextSheet, Wanted
+from locomode.data.tables.text_file import EmptyFile, read_utf8, require_file, require_present
 from locomode_deploy.errors import LocomodeError
 
 CSV_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -80,8 +80,9 @@ def open_sources(path: Path, settings: ReadSettings) -> list[Source]:
         sheets, container = _open_container(module, path, wanted), module.NAME
     else:
         head = read_utf8(path, settings.dialect.encoding, head_only=True)
-        if (declaration := declared_by_title(path, settings, head)) and declaration.line_prefix:
-            return [Source(_with_stamps(path, settings, declaration.line_prefix, finder), declaration)]
+        declaration = declared_by_title(path, settings, head) or UNDECLARED
+        if declaration.line_prefix or names_its_values(head):
+            return [Source(monitor_sheet(path, settings.dialect, declaration.line_prefix, finder), declaration)]
         sheets, container = [TextSheet(path, settings.dialect, finder(head))], ""
     sources = []
     for sheet in sheets:
@@ -92,17 +93,6 @@ def open_sources(path: Path, settings: ReadSettings) -> list[Source]:
         parts = sheet.split(sections, finder) if sections and isinstance(sheet, TextSheet) else [sheet]
         sources += [Source(part, declaration, container) for part in parts]
     return sources
-
-
-def _with_stamps(path: Path, settings: ReadSettings, prefix: Pattern, finder: FindHeader) -> Sheet:
-    """Return a text whose lines begin with the time at which they came, with those times as a last column."""
-    text = read_utf8(path, settings.dialect.encoding)
-    line = re.compile(b"(?:%b)(?P<rest>.*)" % prefix.pattern.encode(), prefix.flags & ~re.UNICODE)
-    header = finder(line.sub(rb"\g<rest>", text[:HEAD_BYTES]))
-    mark = header.separator.encode()
-    rows = line.sub(lambda found: found["rest"].rstrip(mark + b" ") + mark + found[1].replace(b",", b"."), text)
-    names = (*(header.names if header.names[-1] else header.names[:-1]), "host time")
-    return TextSheet(path, settings.dialect, replace(header, names=names), "", (rows, 0))
 
 
 def source_of(sheet: Sheet, settings: ReadSettings) -> Source:
