@@ -1,39 +1,9 @@
-# Each target sets up all it needs in .venv.
+# make.py has the tasks, so that a computer without make runs the same ones.
 PYTHON ?= python3
-BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --constraint constraints.txt $(PIP_FLAGS)
-# A file's tests stay in one worker, since they share fixtures. Each worker trains the shared models anew, hence the cap.
-PYTEST := $(BIN)/pytest --numprocesses=logical --maxprocesses=8 --dist=loadfile
+TASKS := demo test test-all test-lowest lint docs install
+export PIP_FLAGS PYTEST_FLAGS
 
-.PHONY: demo test test-all lint docs
+.PHONY: $(TASKS)
 
-demo: .venv/installed
-	$(BIN)/locomode demo
-
-test: .venv/installed-dev
-	$(PYTEST) -m "not slow" $(PYTEST_FLAGS)
-
-test-all: .venv/installed-dev
-	$(PYTEST) $(PYTEST_FLAGS)
-
-lint: .venv/installed-dev
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
-	$(BIN)/deptry locomode deploy/locomode_deploy
-	$(BIN)/deptry --config deploy/pyproject.toml deploy/locomode_deploy
-
-docs: .venv/installed-dev
-	$(BIN)/mkdocs build
-
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
-
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable .
-	touch $@
-
-.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[dev]'
-	touch $@ .venv/installed
+$(TASKS):
+	@$(PYTHON) make.py $@

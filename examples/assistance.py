@@ -17,7 +17,7 @@ from collections.abc import Mapping
 
 from controller import AHEAD_S, Controller, lines_at
 
-from locomode_deploy import phase_at
+from locomode_deploy import host_now, phase_at
 
 # Pulses of hip torque, for a phase that is 0 at peak extension: the peak's phase, its half width, and its size in Nm,
 # with flexion positive. A mode without an entry gets no torque.
@@ -80,7 +80,7 @@ def main(port: int) -> None:
                     print("this model gives no phase; train it with estimates=[phase_l,phase_r]", file=sys.stderr)
                     warned = True
                 assistance.take(line)
-            torques = assistance.torques(time.monotonic())
+            torques = assistance.torques(host_now())
             print(" ".join(f"{leg} {torque:+.2f} Nm" for leg, torque in torques.items()) or "fallback", flush=True)
             time.sleep(0.001)
 

@@ -6,6 +6,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from locomode_deploy import released
+from locomode_deploy.clock import host_now
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.phase import phase_at
 from locomode_deploy.version import __version__
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from locomode_deploy.inference.decision import Decision
     from locomode_deploy.inference.recognizer import Recognizer
 
-__all__ = ["Decision", "LocomodeError", "Recognizer", "__version__", "phase_at"]
+__all__ = ["Decision", "LocomodeError", "Recognizer", "__version__", "host_now", "phase_at"]
 
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # read when ONNX Runtime is imported, which is later than this
 released.forward(released.MOVED)

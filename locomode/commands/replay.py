@@ -39,6 +39,7 @@ def main(arguments: list[str]) -> None:
         help=f"{usage(_SENDERS)}; repeatable (default: {DEFAULT_SOURCE})",
     )
     parser.add_argument("--speed", type=positive, default=1.0, metavar="X", help="X times the real pace")
+    parser.add_argument("--loop", action="store_true", help="send it again and again, until Ctrl-C")
     parser.add_argument("--batch", type=int, metavar="N", help="samples in a packet (default: 1; HARNode 30, BLE 3)")
     add_node_flags(parser, _SENDERS)
     group = parser.add_argument_group("faults")
@@ -58,5 +59,5 @@ def main(arguments: list[str]) -> None:
     nodes = {int(node.rpartition(":")[2]): sensor for node, sensor in flags.node}
     key, urls = load_key(flags.key_file), flags.to or [DEFAULT_SOURCE]
     recording = _recording.read(flags)
-    packets = replay(recording, urls, flags.speed, flags.batch, faults=faults, nodes=nodes, key=key)
+    packets = replay(recording, urls, flags.speed, flags.batch, faults=faults, nodes=nodes, key=key, loop=flags.loop)
     print(f"sent {len(recording)} samples in {packets} packets to {' and '.join(urls)}")

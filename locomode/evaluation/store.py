@@ -29,9 +29,11 @@ class UnitStore:
     def put(self, key: str, value: UnitResult) -> UnitResult:
         """Store a result atomically, and return it without its decisions, which are kept in a file of their own."""
         if value.decided:
-            write_text(self._decisions / f"{key}.json", json.dumps(value.decided))
+            write_text(self._decisions / f"{key}.json", json.dumps(value.decided), exact=True)
         value = replace(value, decided=[])
-        write_text(self.folder / f"{key}.json", json.dumps({"format": 1, "key": key, "value": value.to_json()}))
+        write_text(
+            self.folder / f"{key}.json", json.dumps({"format": 1, "key": key, "value": value.to_json()}), exact=True
+        )
         return value
 
     def decisions(self, key: str) -> list[DecidedTrial]:

@@ -100,7 +100,7 @@ def _of_kind(name: str, own: Config) -> Config:
     kind = own.pop("kind", None)
     if kind is not None and kind not in choices("data"):
         raise LocomodeError(f"the kind of {name} must be one of {', '.join(choices('data'))}, not {kind!r}")
-    usual = yaml.safe_load((CONFIG_FOLDER / "data" / f"{kind or 'csv'}.yaml").read_text())
+    usual = yaml.safe_load((CONFIG_FOLDER / "data" / f"{kind or 'csv'}.yaml").read_text("utf-8"))
     if "root" in usual and "root" not in own:
         raise LocomodeError(f"the data set {name} has no folder; add data.sets.{name}.root=DIR")
     reader = None if kind else _own_reader(_folder(own["root"]))

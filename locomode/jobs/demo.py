@@ -49,7 +49,7 @@ def demo(out: Path | None) -> None:
     steady = np.array([is_steady(label) for label in true])
     phase = np.array([each["estimates"][_PHASE] for each in decisions])
     true_phase = walk.estimates[_PHASE][np.searchsorted(walk.time, time)]
-    latency = json.loads((out / "latency.json").read_text())["packet_to_decision_us"]
+    latency = json.loads((out / "latency.json").read_text("utf-8"))["packet_to_decision_us"]
     strip = ("A new simulated walk, decided live", label_spans(walk), decided_spans(time - walk.time[0], modes))
     with figure_style(), atomic_path(out / "timeline.png") as picture:
         figure = timelines([strip], [mode for mode in dict.fromkeys(walk.labels) if is_steady(mode)], spare_rows=1)

@@ -34,7 +34,7 @@ from locomode.support.user_code import code_digest, targets_in
 from locomode.windows.splits import BySubjects
 from locomode.windows.window_set import warn_of_skipped, warn_of_suggestions
 from locomode_deploy.errors import LocomodeError
-from locomode_deploy.files import write_text
+from locomode_deploy.files import remove_outdated, write_text
 from locomode_deploy.limits import require_flag
 
 log = logging.getLogger("locomode")
@@ -122,7 +122,7 @@ def _review(study: Study, out: Path, summary: Summary) -> None:
                 summary["review"] = _REVIEW
         if "review" not in summary:
             for name in (_REVIEW, SUSPECTS):  # of the evaluation that this one replaces
-                (out / name).unlink(missing_ok=True)
+                remove_outdated(out / name)
             return
         repeats = "A trial counts once for each round in which it was held out, and is drawn as in the first."
         write_suspects(out / SUSPECTS, review.suspects)

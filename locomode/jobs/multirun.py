@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from locomode.support.spreadsheet import write_csv
 from locomode_deploy.errors import LocomodeError
-from locomode_deploy.files import write_text
+from locomode_deploy.files import remove_outdated, write_text
 
 _OUTPUTS = ("results.csv", "summary.json", "report.html")
 _OWN_HEADER = b"job,overrides,"
@@ -77,7 +77,7 @@ class Multirun:
 
     def _remove_comparison(self) -> None:
         for name in reversed(_OUTPUTS):
-            (self._out / name).unlink(missing_ok=True)
+            remove_outdated(self._out / name)
 
     def _set_aside_earlier(self) -> None:
         own = {job.folder.resolve() for job in self._jobs}

@@ -35,7 +35,7 @@ from locomode.windows import tasks
 from locomode.windows.window_set import NoWindows, WindowSet
 from locomode_deploy.channels import sensors_of
 from locomode_deploy.errors import LocomodeError
-from locomode_deploy.files import require_writable
+from locomode_deploy.files import remove_outdated, require_writable
 
 log = logging.getLogger("locomode")
 
@@ -165,7 +165,7 @@ def score(models: Sequence[Path], dataset: Dataset, out: Path | None) -> Scores:
                 write_report(out / page, scorer.review, heading)
             for stale in set(out.glob("report_*.html")) - {out / page for page in pages}:
                 if _is_a_review(stale):
-                    stale.unlink()
+                    remove_outdated(stale)
         return Scores(
             table, {each.name: each.review.measures() for each in scorers}, differences, len(suspects), simulated
         )

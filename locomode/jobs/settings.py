@@ -108,7 +108,7 @@ def study_settings(config: Config, option: str | None = None) -> StudySettings:
     reader = {key: value for key, value in data.items() if key not in ("root", "subjects", "exclude")}
     formats = [node.get(key) or [] for _, node in readers_in(anywhere) for key in ("devices", "formats")]
     files = [Path(str(each)).expanduser() for own in formats for each in (own if isinstance(own, list) else [own])]
-    declared = [file.read_text(errors="replace") for file in files if file.is_file()]
+    declared = [file.read_text("utf-8", errors="replace") for file in files if file.is_file()]
     estimates = estimate_settings(config)
     if not isinstance(curve := config["curve"], dict) or set(curve) - {"people", "minutes"}:
         raise LocomodeError("curve has two keys, as in 'curve.people=[1,2,4]' and 'curve.minutes=[2,5,10]'")

@@ -34,7 +34,7 @@ from locomode.training.wiring import require_sound_wiring
 from locomode.windows.made_changes import changes_in_words, lacking_changes, makeable
 from locomode.windows.window_set import Mask, WindowSet
 from locomode_deploy.errors import LocomodeError
-from locomode_deploy.files import atomic_path, write_text
+from locomode_deploy.files import atomic_path, remove_outdated, write_text
 from locomode_deploy.inference.spec import ANY
 from locomode_deploy.limits import require_flag
 
@@ -153,7 +153,7 @@ def train(request: Request) -> Metrics:
             write_suspects(out / SUSPECTS, review.suspects)
             write_report(out / "report.html", review, Heading(f"{out.name} ({recipe.label})", simulated))
         for name in set(_OUTPUTS) - {*files, *reviewed, "metrics.json"}:  # of the run that this one replaces
-            (out / name).unlink(missing_ok=True)
+            remove_outdated(out / name)
         record.log_final(scores)
     return metrics
 

@@ -9,6 +9,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -20,7 +21,10 @@ from locomode_deploy.files import atomic_path, write_text
 SETTING = "LOCOMODE_KERNELS"  # `off`, or the folder to keep them in
 _SOURCES = Path(__file__).with_name("c")
 _FLAGS = ("-std=gnu11", "-O3", "-fno-math-errno", "-ffp-contract=fast", "-fwrapv", "-shared", "-fPIC")
-_FOR_THIS_PROCESSOR = {"x86_64": ("-march=native", "-mprefer-vector-width=512")}
+_FOR_X86 = ("-march=native", "-mprefer-vector-width=512")
+# GCC takes Windows' stack to be aligned for wide vectors, which it is not (GCC bug 54412).
+_FOR_GCC_ON_WINDOWS = ("-Wa,-muse-unaligned-vector-move", "-static-libgcc")
+_ON_WINDOWS = sys.platform == "win32"
 _LONGEST_COMPILE_S = 300
 
 
@@ -34,7 +38,7 @@ def load() -> ctypes.CDLL | None:
 def _load(setting: str, compiler: str) -> ctypes.CDLL | None:
     folders = [Path(setting).expanduser()] if setting else _usual_folders()
     try:
-        return build(folders, compiler, _FOR_THIS_PROCESSOR.get(platform.machine(), ("-mcpu=native",)))
+        return build(folders, compiler, _flags_for_this_computer())
     except (OSError, subprocess.SubprocessError) as error:
         lines = (getattr(error, "stderr", None) or str(error)).strip().splitlines()
         said = next((line for line in lines if "error" in line), lines[0])
@@ -42,9 +46,15 @@ def _load(setting: str, compiler: str) -> ctypes.CDLL | None:
         return None
 
 
+def _flags_for_this_computer() -> tuple[str, ...]:
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        return ("-mcpu=native",)
+    return _FOR_X86 + _FOR_GCC_ON_WINDOWS if _ON_WINDOWS else _FOR_X86
+
+
 def _usual_folders() -> list[Path]:
     """Return where to keep the kernels: beside Python's compiled files or, failing that, in the user's cache."""
-    cache_home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    cache_home = os.environ.get("LOCALAPPDATA" if _ON_WINDOWS else "XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return [Path(__file__).with_name("__pycache__"), Path(cache_home, "locomode")]
 
 
@@ -81,9 +91,11 @@ def _digest(path: Path) -> str:
 
 
 def _compiler(named: str) -> list[str]:
-    command = shlex.split(named) or [next(filter(shutil.which, ("cc", "gcc", "clang")), "")]
+    words = [word.strip('"') for word in shlex.split(named, posix=False)] if _ON_WINDOWS else shlex.split(named)
+    command = words or [next(filter(shutil.which, ("cc", "gcc", "clang")), "")]
     if not shutil.which(command[0]):
-        raise OSError(f"there is no C compiler {command[0] or 'on the PATH'}; install GCC or Clang")
+        cure = "install MSYS2's GCC, as docs/platforms.md shows" if _ON_WINDOWS else "install GCC or Clang"
+        raise OSError(f"there is no C compiler {command[0] or 'on the PATH'}; {cure}")
     return command
 
 
@@ -101,6 +113,8 @@ def _writable(folders: Sequence[Path]) -> Path:
 def _processor() -> list[str]:
     """Describe this processor, since the nodes of a cluster may share a folder but not an instruction set."""
     info = Path("/proc/cpuinfo")
-    text = info.read_text().partition("\n\n")[0] if info.is_file() else platform.node()
+    text = (
+        info.read_text("utf-8").partition("\n\n")[0] if info.is_file() else f"{platform.node()} {platform.processor()}"
+    )
     described = re.findall(r"^(?:model name|flags|Features|CPU part)\s*:.*", text, re.MULTILINE)
     return [platform.system(), platform.machine(), *(described or [text]), *platform.libc_ver()]

@@ -64,6 +64,7 @@ def make_app(station: Station, modes: list[str], subject: str, ntp: list[str], m
         return {
             "modes": modes or list(dict.fromkeys((*MODES, *known))),
             "subject": subject,
+            "last_subject": station.last_trial and station.last_trial.subject,
             "outline": OUTLINE,
             "positions": list(POSITIONS.values()),
             "sources": [link.url for link in station.sources.links],

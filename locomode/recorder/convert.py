@@ -12,10 +12,12 @@ from filelock import FileLock
 from locomode.data import Recording, write_recording
 from locomode.data.logs.merge import MergedRows, merge
 from locomode.data.logs.streams import decode_log
+from locomode.recorder import background
+from locomode.recorder.inspection import findings_in
 from locomode.recorder.labels import Labels, pressed_labels
-from locomode.recorder.store import TrialFolder, digest_of, write_json
-from locomode_deploy.errors import LocomodeError, exit_status
-from locomode_deploy.files import atomic_path
+from locomode.recorder.store import HELD_OPEN, TrialFolder, digest_of, write_json
+from locomode_deploy.errors import LocomodeError
+from locomode_deploy.files import InUse, atomic_path, remove_outdated, replace
 
 
 def convert(trial: TrialFolder) -> None:
@@ -49,18 +51,21 @@ def convert(trial: TrialFolder) -> None:
             summary |= {"rows": len(table.time), "channels": table.channels, "notes": table.notes}
             summary["csv_times"] = table.time[[0, -1]].tolist()
             summary["trial_times"] = table.trial_time[[0, -1]].tolist()
-            summary["sha256"] = [_write_csv(trial, table, labels)]
+            recording = _labelled(trial, table, labels)
+            summary["sha256"] = [_write_csv(trial, recording)]
+            summary["findings"] = findings_in(trial, recording)
             _write_signals(trial, table)
         write_json(trial.summary_file, summary | {"revision": labels.revision})
 
 
-def _write_csv(trial: TrialFolder, table: MergedRows, labels: Labels) -> str:
+def _labelled(trial: TrialFolder, table: MergedRows, labels: Labels) -> Recording:
+    modes, suggested = labels.at(table.trial_time), labels.suggested_at(table.trial_time)
+    return Recording(trial.subject, trial.name, table.time, table.channels, table.values, modes, suggested=suggested)
+
+
+def _write_csv(trial: TrialFolder, recording: Recording) -> str:
     """Write the CSV and return its hash. Only a file that this wrote earlier is ever replaced."""
     staged = trial.folder / ".staged" / "recording"
-    modes, suggested = labels.at(table.trial_time), labels.suggested_at(table.trial_time)
-    recording = Recording(
-        trial.subject, trial.name, table.time, table.channels, table.values, modes, suggested=suggested
-    )
     try:
         write_recording(recording, staged)
         summary, digest = trial.summary(), digest_of(staged)
@@ -68,7 +73,12 @@ def _write_csv(trial: TrialFolder, table: MergedRows, labels: Labels) -> str:
         if os.path.lexists(trial.csv) and digest_of(trial.csv) not in ours:
             raise LocomodeError(f"{trial.csv} was changed by another program and is left as it is; move it away")
         write_json(trial.summary_file, summary | {"sha256": ours})  # after a crash, either file is known as ours
-        os.replace(staged, trial.csv)
+        try:
+            replace(staged, trial.csv)
+        except InUse:
+            replace(staged, trial.waiting_csv)
+            raise LocomodeError(f"{trial.csv} {HELD_OPEN}. Until then the new one is {trial.waiting_csv}") from None
+        remove_outdated(trial.waiting_csv)
     finally:
         staged.unlink(missing_ok=True)
         with suppress(OSError):
@@ -78,11 +88,9 @@ def _write_csv(trial: TrialFolder, table: MergedRows, labels: Labels) -> str:
 
 def _write_signals(trial: TrialFolder, table: MergedRows) -> None:
     """The trial's time and then each channel, a row each, so that the review reads only what it shows."""
-    with atomic_path(trial.signals_file) as scratch, scratch.open("wb") as file:
+    with atomic_path(trial.signals_file, exact=True) as scratch, scratch.open("wb") as file:
         np.save(file, np.ascontiguousarray(np.vstack([table.trial_time.astype(np.float32), table.values.T])))
 
 
 if __name__ == "__main__":
-    if hasattr(os, "nice"):
-        os.nice(10)  # the next trial may be running
-    sys.exit(exit_status("convert", lambda: convert(TrialFolder(Path(sys.argv[1])))))
+    background.serve(lambda: convert(TrialFolder(Path(sys.argv[1]))))

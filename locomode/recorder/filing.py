@@ -1,22 +1,22 @@
 """The routes that tell what became of the last trial, and rename, discard and restore trials."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Annotated, Any
 
 from fastapi import APIRouter
-from pydantic import BaseModel
+from pydantic import AfterValidator, BaseModel
 
 from locomode.recorder.review import TrialId
 from locomode.recorder.shelf import Shelf
 from locomode.recorder.station import Station
-from locomode.recorder.status import status_of
-from locomode.recorder.store import NotFound, TrialFolder
+from locomode.recorder.status import quality_of, status_of
+from locomode.recorder.store import NotFound, TrialFolder, without_csv
 from locomode_deploy.errors import LocomodeError
 
 
 class NewName(BaseModel):
     subject: str
-    name: str
+    name: Annotated[str, AfterValidator(without_csv)]
 
 
 def filing_routes(station: Station) -> APIRouter:
@@ -38,9 +38,10 @@ def filing_routes(station: Station) -> APIRouter:
                 status = status_of(station, trial)
             except NotFound:
                 status = {"status": "not saved", "cause": "its folder was moved or removed by another program"}
+            quality = quality_of(trial)
             with lock:
                 if trial is station.last_trial:  # or else it was moved meanwhile
-                    return described(trial) | status
+                    return described(trial) | status | quality
         return None
 
     @routes.post("/trials/{subject}/{name}/rename")

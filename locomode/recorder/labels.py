@@ -1,7 +1,7 @@
 """A trial's labels, in seconds from its start. They are stored apart from the samples."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,15 +27,31 @@ Label = Annotated[str, AfterValidator(clean_label)]
 Seconds = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
-class EditedSpan(BaseModel):
+class _Stored(BaseModel):
+    """The base of what labels.json holds. A key that earlier releases lack is written only where it says something."""
+
+    _later_keys: ClassVar[tuple[str, ...]]
+
+    @model_serializer(mode="wrap")
+    def _as_released(self, plain: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in plain(self).items() if key not in self._later_keys or value}
+
+
+class EditedSpan(_Stored):
+    _later_keys = "suggested", "proposed", "model"
+
     start: Seconds
     end: Seconds
     label: Label
     suggested: bool = False  # by a model, and not yet accepted
+    proposed: Label = ""  # the model's label, which stays when a person accepts or changes it
+    model: str = Field(default="", max_length=MAX_LETTERS)  # the start of that model's SHA-256
 
-    @model_serializer(mode="wrap")
-    def _as_released(self, plain: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in plain(self).items() if key != "suggested" or value}
+
+class DoubtfulSpan(BaseModel):
+    start: Seconds
+    end: Seconds
+    reason: str = Field(max_length=MAX_LETTERS)
 
 
 class EditedMarker(BaseModel):
@@ -43,14 +59,17 @@ class EditedMarker(BaseModel):
     name: str = Field(default="sync", max_length=MAX_LETTERS)
 
 
-class Labels(BaseModel):
-    """The contents of labels.json: spans, markers and videos' starts."""
+class Labels(_Stored):
+    """The contents of labels.json: spans, markers, videos' starts, and why a model suggested nothing in places."""
+
+    _later_keys = ("doubts",)
 
     format: Literal[1] = 1
     revision: int = 0
     spans: list[EditedSpan] = Field(default=[], max_length=MAX_ITEMS)
     markers: list[EditedMarker] = Field(default=[], max_length=MAX_ITEMS)
     video_starts: dict[int, Seconds] = Field(default={}, max_length=MAX_ITEMS)  # corrections, by the video's number
+    doubts: list[DoubtfulSpan] = Field(default=[], max_length=MAX_ITEMS)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -1,7 +1,7 @@
 """Puts the recorder together from its settings, and runs it until it is told to end."""
 
-import signal
 import sys
+import threading
 import time
 from contextlib import ExitStack, closing
 from urllib.parse import urlsplit
@@ -14,6 +14,7 @@ from locomode.recorder.server import PageServer
 from locomode.recorder.settings import RecorderSettings
 from locomode.recorder.station import Station
 from locomode.recorder.store import TrialStore, checked_name
+from locomode_deploy.ending import stop_on_signals
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.inference.recognizer import Recognizer
 from locomode_deploy.links.access import Access
@@ -36,7 +37,7 @@ def record(settings: RecorderSettings) -> int:
     if settings.out.exists() and not settings.out.is_dir():
         raise LocomodeError(f"{settings.out} is a file; give --out a folder")
     sys.setswitchinterval(0.001)  # the thread that takes packets must not wait long for the page's
-    signals: list[int] = []
+    ending = threading.Event()
     with ExitStack() as opened:
         page = opened.enter_context(closing(PageServer(settings.page)))
         settings.out.mkdir(parents=True, exist_ok=True)
@@ -48,15 +49,13 @@ def record(settings: RecorderSettings) -> int:
         opened.callback(page.close)  # no request may reach a station that is closing, ...
         opened.callback(station.stop)  # ... and the trial must not wait for the page
         ntp = _serve_time(station, settings.ntp_port, settings.access, opened)
-        for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
-            if number == signal.SIGINT or signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
-                signal.signal(number, lambda number, _: signals.append(number))
+        stop_on_signals(ending.set)
         station.set_label(label)
         trial = station.start(subject, settings.trial) if settings.start else None
         station.listen()
         page.serve(make_app(station, modes, subject, ntp, settings.model))
         _greet(station, page, ntp)
-        _wait(station, settings.duration_s, signals, unattended=settings.start)
+        _wait(station, settings.duration_s, ending, unattended=settings.start)
     if settings.start and station.failure:
         raise LocomodeError(station.failure)
     unsaved = trial and any(name.startswith(str(trial)) for name in station.saver.problems)
@@ -91,11 +90,12 @@ def _greet(station: Station, page: PageServer, ntp: list[str]) -> None:
     print("\n".join(f"open {link}" for link in page.links()), flush=True)
 
 
-def _wait(station: Station, duration_s: float, signals: list[int], unattended: bool) -> None:
+def _wait(station: Station, duration_s: float, ending: threading.Event, unattended: bool) -> None:
     end, said = time.monotonic() + duration_s, ""
-    while not signals and time.monotonic() < end and not (unattended and station.failure):
+    while not ending.is_set() and time.monotonic() < end and not (unattended and station.failure):
         if not station.listening:
             raise LocomodeError("the sources can no longer be read; what was recorded is saved, so start again")
         if station.failure != said and (said := station.failure):
             log.warning(said)
+        station.saver.retry()
         time.sleep(0.05)

@@ -89,7 +89,10 @@ class LiveModel:
                 started = perf_counter()
                 samples = self._recent.grid(self._doctor) if started < self._rows_at + _SILENT_S else None
                 found = None if samples is None else self._doctor.diagnose(samples)
-                shown = {"lines": found.lines(), "faulty": any(found.problems.values())} if found else {"lines": []}
+                shown: dict[str, Any] = {"lines": []}
+                if found:
+                    faults = [f"{sensor}: {each}" for sensor, own in found.problems.items() for each in own]
+                    shown = {"lines": found.lines(), "faulty": bool(faults), "faults": faults}
                 self._diagnosis = perf_counter() + max(1, 10 * (perf_counter() - started)), shown  # a tenth of a core
             return self._diagnosis[1]
 

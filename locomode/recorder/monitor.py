@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from locomode.reports.body_map import layout
 from locomode_deploy.channels import parse_channel, sensors_of
+from locomode_deploy.clock import unix_time
 from locomode_deploy.fusion.nodes import Node, NodeTable, Order, full_id
 from locomode_deploy.fusion.reports import in_words, loses_samples
 from locomode_deploy.inference.stuck import StuckRule
@@ -111,7 +112,7 @@ class Monitor:
     def glance(self, expected: Iterable[str], kind: str) -> dict[str, Any]:
         """Return what the page shows of the nodes, with traces of `kind`, and which `expected` sensors are absent."""
         now = time.perf_counter()
-        epoch_s = time.time() - now
+        epoch_s = unix_time() - now
         watches = list(self._watches.items())
         sending = [node for node, _ in watches if now - node.arrival < _SILENT_S + 2 * node.span_s]
         senders = Counter(name for node in sending for name in node.names(node.packet) if parse_channel(name))

@@ -11,6 +11,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from locomode.recorder.store import Conflict, TrialFolder
+from locomode_deploy.files import InUse, patiently
 
 
 def move(trial: TrialFolder, target: TrialFolder) -> None:
@@ -19,12 +20,12 @@ def move(trial: TrialFolder, target: TrialFolder) -> None:
     target.folder.parent.mkdir(parents=True, exist_ok=True)
     try:
         if os.path.lexists(trial.csv):
-            _rename(trial.csv, trial.packed_csv)
-        _rename(trial.folder, target.folder)
+            rename_file(trial.csv, trial.packed_csv)
+        rename_file(trial.folder, target.folder)
         try:
             unpack(target)
         except (OSError, Conflict):
-            _rename(target.folder, trial.folder)
+            rename_file(target.folder, trial.folder)
             raise
     except (OSError, Conflict):
         with suppress(OSError, Conflict):  # or else at the next start
@@ -37,7 +38,7 @@ def move(trial: TrialFolder, target: TrialFolder) -> None:
 def unpack(trial: TrialFolder) -> None:
     """Put the CSV back beside its folder, if a move has left it inside."""
     if os.path.lexists(trial.packed_csv):
-        _rename(trial.packed_csv, trial.csv)
+        rename_file(trial.packed_csv, trial.csv)
 
 
 def remove_if_empty(*folders: Path) -> None:
@@ -46,11 +47,15 @@ def remove_if_empty(*folders: Path) -> None:
             folder.rmdir()
 
 
-def _rename(source: Path, target: Path) -> None:
+def rename_file(source: Path, target: Path) -> None:
+    """Rename a file or a folder. Raises `Conflict` if the name is taken, or another program holds the source."""
     # Where letter case does not count, a name that differs only in case is the source itself.
     if os.path.lexists(target) and not os.path.samestat(source.lstat(), target.lstat()):
         raise Conflict(f"{target} is in the way of {source} and is never overwritten; move one of them away")
-    source.rename(target)
+    try:
+        patiently(lambda: source.rename(target))
+    except PermissionError:
+        raise Conflict(str(InUse(source))) from None
 
 
 def _require_no_converter(trial: TrialFolder) -> None:

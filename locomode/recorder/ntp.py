@@ -5,8 +5,8 @@ import socket
 import struct
 import threading
 from contextlib import suppress
-from time import time
 
+from locomode_deploy.clock import unix_time
 from locomode_deploy.links.access import Access
 from locomode_deploy.links.udp import KERNEL_TIMESTAMPS, SO_TIMESTAMP, TIMEVAL
 
@@ -60,9 +60,9 @@ class NtpResponder:
             seconds, microseconds = TIMEVAL.unpack(ancillary[0][2])
             received_s = seconds + microseconds * 1e-6
         else:
-            (request, client), received_s = self._socket.recvfrom(1024), time()
+            (request, client), received_s = self._socket.recvfrom(1024), unix_time()
         allowed = not self._access.networks or self._access.allows(client[0])
-        if allowed and (reply := answer(request, received_s, time())):
+        if allowed and (reply := answer(request, received_s, unix_time())):
             self._socket.sendto(reply, client)
 
     def close(self) -> None:

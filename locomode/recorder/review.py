@@ -1,5 +1,6 @@
 """The routes for trials that have been recorded: their labels, signals and videos."""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,17 +10,19 @@ from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import FileResponse, JSONResponse
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import MutableHeaders
 
 from locomode.recorder import videos
 from locomode.recorder.labels import Labels, Seconds
 from locomode.recorder.shelf import Shelf
 from locomode.recorder.station import Station
-from locomode.recorder.status import status_of
+from locomode.recorder.status import quality_of, status_of
 from locomode.recorder.store import Conflict, NotFound, TrialFolder, write_json
 from locomode.recorder.suggest import suggestions_for
 from locomode_deploy.channels import sensor_of
 
 _BINS = 1000
+_PLAYED_BYTES = 4 << 20
 TrialId = Annotated[str, Query(alias="id")]
 
 
@@ -71,17 +74,19 @@ def review_routes(station: Station, model: Path | None) -> APIRouter:
     def show(trial: Annotated[TrialFolder, found]) -> dict[str, Any]:
         with lock:  # before the status, so that "saved" is never said of newer labels
             shown = {"labels": trial.labels().model_dump(), "videos": videos.list_videos(trial)}
-        return shown | status_of(station, trial) | {"summary": trial.summary()}
+        return shown | status_of(station, trial) | quality_of(trial) | {"summary": trial.summary()}
 
     @routes.put("/{subject}/{name}/labels")
-    def relabel(subject: str, name: str, labels: Labels, trial_id: TrialId = "") -> dict[str, int]:
+    def relabel(subject: str, name: str, labels: Labels, trial_id: TrialId = "", again: bool = False) -> dict[str, int]:
         with lock:
             trial = find(subject, name, trial_id)
             if not trial.labels_file.exists():
                 raise Conflict(f"{trial} is not saved yet; stop it, and wait for its CSV")
-            if labels.revision != trial.labels().revision:
-                raise Conflict("the labels were changed on another page, and are shown as they are now")
             labels.revision += 1
+            if again and labels.model_dump() == trial.labels().model_dump():  # only the answer was lost
+                return {"revision": labels.revision}
+            if labels.revision != trial.labels().revision + 1:
+                raise Conflict("the labels were changed on another page, and are shown as they are now")
             write_json(trial.labels_file, labels.model_dump())
             station.saver.request(trial)
         return {"revision": labels.revision}
@@ -116,9 +121,21 @@ def review_routes(station: Station, model: Path | None) -> APIRouter:
 
         await run_in_threadpool(append, await request.body())
 
+    @routes.delete("/{subject}/{name}/videos/{number}")
+    def discard_video(subject: str, name: str, number: int, trial_id: TrialId = "") -> None:
+        with lock:
+            trial = find(subject, name, trial_id)
+            videos.move_video(trial, number, station.bin.place_for(trial).folder)
+
     @routes.get("/{subject}/{name}/videos/{number}")
-    def play(trial: Annotated[TrialFolder, found], number: int) -> FileResponse:
+    def play(trial: Annotated[TrialFolder, found], number: int, request: Request) -> FileResponse:
         file = videos.video_file(trial, number)
-        return FileResponse(file, media_type=videos.MEDIA_TYPES[file.suffix[1:]])
+        response = FileResponse(file, media_type=videos.MEDIA_TYPES[file.suffix[1:]])
+        # A player stops reading when it has enough. That would keep the file open, and Windows then moves no trial.
+        asked = re.fullmatch(r"bytes=([0-9]{1,15})-", request.headers.get("range", ""))
+        if asked and request.headers.get("sec-fetch-dest") == "video":
+            MutableHeaders(scope=request.scope)["range"] = f"{asked[0]}{int(asked[1]) + _PLAYED_BYTES - 1}"
+            response.chunk_size = _PLAYED_BYTES
+        return response
 
     return routes

@@ -1,14 +1,16 @@
 """Keeps each trial's CSV up to date, one conversion at a time and away from the process that takes packets."""
 
-import subprocess
-import sys
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 from locomode.data.names import printable
+from locomode.recorder import background
+from locomode.recorder.coverage import coverage_of, shortfalls
 from locomode.recorder.moving import unpack
-from locomode.recorder.store import TrialFolder, TrialStore
+from locomode.recorder.store import HELD_OPEN, TrialFolder, TrialStore
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.notices import log
 
@@ -24,6 +26,7 @@ class Saver:
         self.finished = 0
         self._queued: set[Path] = set()
         self._running: Path | None = None
+        self._held_open: dict[Path, TrialFolder] = {}
         self._lock = threading.Lock()
         self._worker = ThreadPoolExecutor(1, "saver")
 
@@ -45,6 +48,16 @@ class Saver:
             if trial.folder not in self._queued:
                 self._queued.add(trial.folder)
                 self._worker.submit(self._save, trial)
+
+    def retry(self) -> None:
+        """Queue each trial whose CSV another program had open, and has now closed."""
+        for trial in list(self._held_open.values()):
+            with suppress(PermissionError):
+                with suppress(FileNotFoundError):
+                    os.rename(trial.csv, trial.csv)  # refused for as long as replacing it would be
+                del self._held_open[trial.folder]
+                if trial.log.exists():
+                    self.request(trial)
 
     def forget_empty_trials(self) -> None:
         """Drop the warnings about trials without samples, of which nothing is left to save."""
@@ -73,6 +86,8 @@ class Saver:
         except (LocomodeError, OSError) as error:
             self.problems[str(trial)] = f"{trial}{_NOT_SAVED}{error}"
             log.warning(printable(self.problems[str(trial)]))
+            if HELD_OPEN in str(error):
+                self._held_open[trial.folder] = trial
         finally:
             self._running = None
             self.finished += 1
@@ -80,12 +95,10 @@ class Saver:
     @staticmethod
     def _convert(trial: TrialFolder) -> None:
         first = not trial.csv.exists()
-        command = [sys.executable, "-P", "-m", "locomode.recorder.convert", str(trial.folder)]
-        # In a session of its own, so that the Ctrl-C that ends the recorder does not end the saving.
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace", start_new_session=True)
-        if done.returncode:
-            cause = done.stderr.strip().rpartition("\n")[2].removeprefix("convert: ") or f"status {done.returncode}"
-            raise LocomodeError(f"{cause}. Its log is kept, and the next start tries again.")
+        try:
+            background.run("locomode.recorder.convert", trial.folder)
+        except LocomodeError as error:
+            raise LocomodeError(f"{error}. Its log is kept, and the next start tries again.") from None
         summary = trial.summary()
         if not summary["rows"]:
             raise LocomodeError(NO_SAMPLES)
@@ -93,3 +106,6 @@ class Saver:
             size = f"{summary['rows']:,} rows of {len(summary['channels'])} channels"
             for line in (f"saved {trial.csv}: {size}, {summary['packets_lost']:,} packets lost", *summary["notes"]):
                 log.info(printable(line))
+            serious = [f"{each['problem']}: {each['detail']}" for each in summary["findings"] if each["serious"]]
+            for line in (*shortfalls(coverage_of(trial)), *serious):
+                log.warning(printable(f"{trial}: {line}"))

@@ -71,7 +71,6 @@ class Station:
         self.store, self._urls, self._announcer = store, list(urls), announcer
         self.label = self.failure = ""  # the failure says why the last trial stopped by itself
         self.bin = Bin(store)
-        self.last_trial: TrialFolder | None = None  # the latest of this run, wherever it is now
         self._running: _Running | None = None
         self._logs: dict[str, LogWriter] = {}  # still open, by trial
         self._lock = threading.RLock()
@@ -89,6 +88,8 @@ class Station:
             self.names: dict[str, str] = _with_names(read_json(store.root / "nodes.json").get("nodes", {}), names)
             self.monitor = Monitor(self.names, [link.decoder for link in self.sources.links])
             self.saver = opened.enter_context(closing(Saver()))
+            # The latest of this run, wherever it is now. Before the first, it is one that a crash left unsaved.
+            self.last_trial = next((trial for trial in store.trials() if not trial.summary_file.exists()), None)
             for path, subject in logs:
                 take_in(path, store, subject, [*store.trials(), *self.bin.trials()])
             self.saver.recover(store)

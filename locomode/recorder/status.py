@@ -3,7 +3,9 @@
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
+from locomode.recorder.coverage import coverage_of, shortfalls
 from locomode.recorder.saver import NO_SAMPLES
 from locomode.recorder.station import Station
 from locomode.recorder.store import NotFound, TrialFolder, digest_of
@@ -28,6 +30,16 @@ def status_of(station: Station, trial: TrialFolder, thorough: bool = True) -> di
             return {"status": "saving", "cause": ""}
         cause = station.saver.cause(trial) or _mismatch(trial, thorough)
         return {"status": "not saved" if cause else "saved", "cause": cause}
+
+
+def quality_of(trial: TrialFolder) -> dict[str, Any]:
+    """Each sensor's `coverage` of a trial, its `shortfalls` in words, and the `findings` of its check."""
+    try:
+        coverage, findings = coverage_of(trial), trial.summary().get("findings", [])
+    except (LocomodeError, OSError, ValueError, EOFError):
+        return {"coverage": {}, "shortfalls": ["its files cannot be read; any edit makes them again"], "findings": []}
+    shares = {sensor: each._asdict() for sensor, each in coverage.items()}
+    return {"coverage": shares, "shortfalls": shortfalls(coverage), "findings": findings}
 
 
 def _mismatch(trial: TrialFolder, thorough: bool) -> str:

@@ -11,11 +11,11 @@ from typing import Any
 
 from locomode.recorder.labels import Labels
 from locomode_deploy.errors import LocomodeError
-from locomode_deploy.files import write_text
+from locomode_deploy.files import WINDOWS_DEVICE, patiently, write_text
 
+HELD_OPEN = "is open in another program; close it there, and it is saved by itself"
 _SUFFIX = ".raw"
 _NAME = re.compile(r"\w([\w .+-]{0,58}\w)?")
-_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 _TAKEN_SUFFIX = re.compile(r"\.(raw|(csv|tsv|txt)(\.gz)?)$")
 
 
@@ -30,17 +30,22 @@ class NotFound(LocomodeError):
 def checked_name(kind: str, text: str) -> str:
     """A subject's or trial's name, if it is safe as a file name."""
     name = unicodedata.normalize("NFC", text).strip()
-    if not _NAME.fullmatch(name) or _WINDOWS_DEVICE.fullmatch(name):
+    if not _NAME.fullmatch(name) or WINDOWS_DEVICE.fullmatch(name):
         raise LocomodeError(
             f"{text[:70]!r} cannot name a {kind}; use up to 60 letters and digits, with _ - + . or spaces between them"
         )
     return name
 
 
+def without_csv(name: str) -> str:
+    """A trial's name as typed, less the `.csv` that its file gets anyway."""
+    return re.sub(r"(?<=.)\.csv$", "", name.strip(), flags=re.IGNORECASE)
+
+
 def read_json(path: Path) -> dict[str, Any]:
     """A JSON file's contents; empty if there is no such file."""
     try:
-        stored = json.loads(path.read_bytes())
+        stored = json.loads(patiently(path.read_bytes))  # Windows refuses while the file is being replaced
     except FileNotFoundError:
         return {}
     except (ValueError, RecursionError):
@@ -52,7 +57,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
     """Write a JSON file atomically, with its format number."""
-    write_text(path, json.dumps({"format": 1} | content, indent=1) + "\n")
+    write_text(path, json.dumps({"format": 1} | content, indent=1) + "\n", exact=True)
 
 
 def digest_of(path: Path) -> str:
@@ -69,6 +74,7 @@ class TrialFolder:
         self.csv = folder.with_name(f"{self.name}.csv")
         self.log, self.labels_file = folder / "packets.log", folder / "labels.json"
         self.summary_file, self.signals_file = folder / "summary.json", folder / "signals.npy"
+        self.waiting_csv = folder / "newer.csv"  # only while another program keeps the CSV from being replaced
         self.decisions_file = folder / "decisions.jsonl"
         self.lock_file, self.packed_csv = folder / ".lock", folder / ".packed"  # the latter only during a move
 
@@ -112,21 +118,26 @@ class TrialStore:
     def create(self, subject: str, name: str = "") -> TrialFolder:
         """Make a new trial's folder. With no name, it is the next free `trial_NN`."""
         with self.lock:
-            trial = self._trial(subject, name.strip() or self.free_name(subject, "trial"))
-            self._require_free(trial, self._taken(trial.folder.parent))
+            trial = self.vacancy(subject, without_csv(name) or self.free_name(subject, "trial"))
             trial.folder.mkdir(parents=True)
         return trial
 
-    def vacancy(self, subject: str, name: str, moving: TrialFolder) -> TrialFolder:
-        """The place of this name, if no trial but `moving` has it in any letter case. Raises `Conflict`."""
+    def vacancy(self, subject: str, name: str, moving: TrialFolder | None = None) -> TrialFolder:
+        """The place of this name, if no trial but `moving` has it in any letter case. Raises `Conflict`.
+
+        A subject who is known in another letter case keeps the known spelling, as on Windows and macOS.
+        """
         target = self._trial(subject, name)
-        for folder in self.root.iterdir():
-            if folder.name.casefold() == target.subject.casefold():
-                self._require_free(target, self._taken(folder, moving.folder, moving.csv))
+        taken = self._taken(target.subject, *((moving.folder, moving.csv) if moving else ()))
+        spellings = [spelling for spelling, names in taken.items() if names]
+        if spellings and target.subject not in spellings:
+            target = self._trial(spellings[0], name)
+        if any(target.name.casefold() in names for names in taken.values()):
+            raise Conflict(f"{target} exists and a trial is never overwritten; choose another name")
         return target
 
     def free_name(self, subject: str, stem: str) -> str:
-        taken = self._taken(self._trial(subject, stem).folder.parent)
+        taken = set().union(*self._taken(checked_name("subject", subject)).values())
         return next(name for number in count(1) if (name := f"{stem[:54]}_{number:02}").casefold() not in taken)
 
     def _trial(self, subject: str, name: str) -> TrialFolder:
@@ -135,12 +146,10 @@ class TrialStore:
             raise LocomodeError(f"{subject}/{name} is a link that leads out of the output folder; choose another name")
         return TrialFolder(folder)
 
-    @staticmethod
-    def _require_free(trial: TrialFolder, taken: set[str]) -> None:
-        if trial.name.casefold() in taken:
-            raise Conflict(f"{trial} exists and a trial is never overwritten; choose another name")
-
-    @staticmethod
-    def _taken(folder: Path, *but: Path) -> set[str]:
-        """Without letter case, as on the file systems of Windows and macOS."""
-        return {_TAKEN_SUFFIX.sub("", path.name.casefold()) for path in folder.glob("*") if path not in but}
+    def _taken(self, subject: str, *but: Path) -> dict[str, set[str]]:
+        """The trials' names, without letter case, in the folder of each spelling of a subject."""
+        return {
+            folder.name: {_TAKEN_SUFFIX.sub("", path.name.casefold()) for path in folder.glob("*") if path not in but}
+            for folder in sorted(self.root.glob("*"))
+            if folder.name.casefold() == subject.casefold()
+        }

@@ -5,6 +5,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
+from locomode.recorder.moving import rename_file
 from locomode.recorder.store import Conflict, NotFound, TrialFolder, read_json, write_json
 from locomode_deploy.errors import LocomodeError
 
@@ -29,7 +30,8 @@ def create_video(trial: TrialFolder, extension: str, start_s: float) -> int:
     if extension not in MEDIA_TYPES:
         raise LocomodeError(f"a video must be one of {', '.join(MEDIA_TYPES)}; convert it to mp4")
     with _lock:
-        number = next((number for number in range(1, MAX_VIDEOS + 1) if not _file(trial, number)), None)
+        unused = (each for each in range(1, MAX_VIDEOS + 1) if not any(trial.folder.glob(f"video-{each}.*")))
+        number = next(unused, None)
         if number is None:
             raise LocomodeError(f"{trial} has {MAX_VIDEOS} videos, which is the limit")
         write_json(trial.folder / f"video-{number}.json", {"start_s": start_s})
@@ -42,6 +44,14 @@ def video_file(trial: TrialFolder, number: int) -> Path:
     if file := _file(trial, number):
         return file
     raise NotFound(f"{trial} has no video {number}")
+
+
+def move_video(trial: TrialFolder, number: int, folder: Path) -> None:
+    """Move a video out of its trial. The file with its start stays, so that no later video takes its number."""
+    with _lock:
+        file = video_file(trial, number)
+        folder.mkdir(parents=True)
+        rename_file(file, folder / file.name)
 
 
 def append_piece(file: Path, offset: int, piece: bytes) -> None:

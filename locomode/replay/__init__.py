@@ -8,6 +8,8 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 
+import numpy as np
+
 from locomode.data import Recording
 from locomode.replay.faults import Faults, Outage
 from locomode.replay.sender import Job, Sender
@@ -21,6 +23,8 @@ __all__ = ["Faults", "Outage", "replay"]
 
 log = logging.getLogger("locomode")
 
+_LOOPED_S, _LOOPED_VALUES = 3600, 50_000_000
+
 
 def replay(
     recording: Recording,
@@ -32,12 +36,15 @@ def replay(
     nodes: Mapping[int, str] | None = None,
     key: bytes | None = None,
     clock: Clock | None = None,
+    loop: bool = False,
 ) -> int:
     """Send a recording, each packet when its newest sample is due, and return how many packets were sent.
 
-    Of several URLs, each takes the channels it can carry from those that the earlier ones left.
+    Of several URLs, each takes the channels it can carry from those that the earlier ones left. With `loop`, the
+    recording is sent again and again until the program is interrupted.
     """
     require_between("--speed", speed, 0.001, 1e6)
+    recording = repeated(recording) if loop else recording
     job = Job(recording, recording.channels, speed, batch, faults or Faults(), nodes or {}, key)
     senders = plan(job, [url] if isinstance(url, str) else url)
     sent, clock = 0, clock or Clock()
@@ -46,15 +53,30 @@ def replay(
             opened.enter_context(closing(sender)).open()
         for sender in senders:
             sender.await_listener()
-        started = clock.now()
-        for sender in senders:
-            sender.begin()
-        for due_s, index, node, data in schedule(senders):
-            clock.wait_until(started + due_s / speed)
-            senders[index].send(node, data)
-            sent += 1
+        while True:
+            started = clock.now()
+            for sender in senders:
+                sender.begin()
+            for due_s, index, node, data in schedule(senders):
+                clock.wait_until(started + due_s / speed)
+                senders[index].send(node, data)
+                sent += 1
+            if not loop:
+                break
+            clock.wait_until(started + float(np.ptp(recording.time)) / speed)  # even if every node has failed
         clock.wait_until(clock.now())  # a driven clock can keep the links open until the last packet is read
     return sent
+
+
+def repeated(recording: Recording) -> Recording:
+    """A recording's signals end to end on one clock, as often as fits into an hour and into a little memory."""
+    if len(recording) < 2 or not (span_s := float(np.ptp(recording.time))):
+        raise LocomodeError(f"{recording.trial} spans no time, so it cannot be sent in a loop")
+    lap_s = span_s + float(np.median(np.diff(recording.time)))
+    laps = max(1, int(min(_LOOPED_S / lap_s, _LOOPED_VALUES / (len(recording) * (len(recording.channels) + 8)))))
+    time = (recording.time + lap_s * np.arange(laps)[:, None]).ravel()
+    values, labels = np.tile(recording.values, (laps, 1)), np.tile(recording.labels, laps)
+    return Recording(recording.subject, recording.trial, time, recording.channels, values, labels)
 
 
 def plan(job: Job, urls: Sequence[str]) -> list[Sender]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from locomode.replay.sender import Job, Sender, log
 from locomode_deploy.channels import sensor_of, sensors_of, triads_of
+from locomode_deploy.clock import unix_time
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.ros.node import ImuReading, JointState, RosNode, topic_named
 from locomode_deploy.urls import split_url
@@ -64,7 +65,7 @@ class RosSender(Sender):
         time.sleep(_MATCHING_S)
 
     def begin(self) -> None:
-        self._origin = time.time()
+        self._origin = unix_time()
 
     def send(self, node: int, data: bytes) -> None:
         (elapsed, *values), names = np.frombuffer(data).tolist(), self._topics[node][1]

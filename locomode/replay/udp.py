@@ -1,10 +1,10 @@
 """`udp://HOST:PORT`: our own packets."""
 
-import time
 from collections.abc import Iterator
 
 from locomode.replay.sender import Job, Sender
 from locomode_deploy.channels import sensor_of, sensors_of
+from locomode_deploy.clock import unix_time
 from locomode_deploy.links.udp import UdpSender
 from locomode_deploy.urls import choose, split_url
 from locomode_deploy.wire import keyed, packet
@@ -56,7 +56,7 @@ class PacketSender(OverUdp):
 
     def send(self, node: int, data: bytes) -> None:
         if self.job.key and data.startswith(packet.MAGIC):
-            self._sent_us = max(self._sent_us + 1, time.time_ns() // 1000)
+            self._sent_us = max(self._sent_us + 1, round(unix_time() * 1e6))
             data = keyed.seal(data, self.job.key, self._sent_us)
         super().send(node, data)
 

@@ -72,7 +72,7 @@ class Review:
         self._strides = StrideSums()
 
     def __enter__(self) -> "Review":
-        self._traces: IO[str] = tempfile.TemporaryFile("w+")
+        self._traces: IO[str] = tempfile.TemporaryFile("w+", encoding="utf-8", newline="")
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -135,7 +135,7 @@ def _resolve(name: str, config: DictConfig) -> Config:
 @cache
 def _top_keys(name: str) -> frozenset[str]:
     """Return the top-level keys that a command reads: those of its own file and its base files, and its groups."""
-    own = yaml.safe_load((CONFIG_FOLDER / f"{name}.yaml").read_text())
+    own = yaml.safe_load((CONFIG_FOLDER / f"{name}.yaml").read_text("utf-8"))
     keys = {*own, "studies"}  # an experiment brings these for `sweep`
     for each in own["defaults"]:
         keys |= set(each) if isinstance(each, dict) else _top_keys(each) if each != "_self_" else set()
@@ -233,7 +233,7 @@ def _known_keys() -> list[str]:
 
     keys = {folder.name for folder in CONFIG_FOLDER.iterdir() if folder.is_dir()}
     for path in CONFIG_FOLDER.rglob("*.yaml"):
-        text = path.read_text()
+        text = path.read_text("utf-8")
         is_global = path.parent == CONFIG_FOLDER or "@package _global_" in text
         keys.update(walk(yaml.safe_load(text), "" if is_global else f"{path.relative_to(CONFIG_FOLDER).parts[0]}."))
     return sorted(keys)

@@ -15,7 +15,7 @@ def has_bf16() -> bool:
     if hasattr(torch.cpu, "get_capabilities"):
         return bool(torch.cpu.get_capabilities().get("avx512_bf16"))
     flags = Path("/proc/cpuinfo")  # older PyTorch has no public way to ask
-    return flags.is_file() and "avx512_bf16" in flags.read_text()
+    return flags.is_file() and "avx512_bf16" in flags.read_text("utf-8")
 
 
 @contextmanager

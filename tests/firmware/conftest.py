@@ -1,3 +1,5 @@
+import sys
+
 import filelock
 import pytest
 
@@ -19,5 +21,7 @@ def build():
 
 @pytest.fixture(scope="session")
 def node(build):
+    if sys.platform != "linux":
+        pytest.skip("the host port uses Linux's ppoll and SOCK_NONBLOCK")
     build("all")
     return FIRMWARE / "build" / "locomode-node"

@@ -3,15 +3,18 @@
 import http.client
 import json
 import re
+import shutil
 import signal
 import socket
 import subprocess
 import threading
 import time
 from contextlib import closing, contextmanager
+from subprocess import PIPE
 from urllib.parse import urlsplit
 
 import numpy as np
+import pytest
 
 from helpers import LOCOMODE, require, wait_until
 from locomode_deploy.wire import packet
@@ -64,6 +67,14 @@ class Recorder:
         self.await_saved()
         return self.api("GET", "last")
 
+    @contextmanager
+    def replaying(self, file):
+        with subprocess.Popen([*LOCOMODE, "replay", file, "--to", self.url, "--loop"]) as process:
+            try:
+                yield
+            finally:
+                process.kill()
+
     def finish(self, status=0):
         self.process.send_signal(signal.SIGINT)
         self.await_exit(status)
@@ -80,13 +91,25 @@ def flags(out, *more):
 
 
 @contextmanager
-def recorder(out, *more, program=LOCOMODE):
+def recorder(out, *more, program=LOCOMODE, inside=()):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*program, *flags(out, *more)], **pipes) as process:
+    with subprocess.Popen([*inside, *program, *flags(out, *more)], **pipes) as process:
         try:
             yield Recorder(process)
         finally:
             process.kill()
+
+
+@contextmanager
+def small_disk(folder):
+    """Gives what to put before a command, so that it sees this folder as a disk of 200 kB."""
+    mount = f'mount -t tmpfs -o size=200k none "{folder}" && echo mounted && read _'
+    if not shutil.which("unshare"):
+        pytest.skip("no mount namespace can be made here")
+    with subprocess.Popen(["unshare", "--mount", "sh", "-c", mount], stdin=PIPE, stdout=PIPE) as holder:
+        if not holder.stdout.readline():
+            pytest.skip("no mount namespace can be made here")
+        yield ["nsenter", "--mount", "--target", str(holder.pid)]
 
 
 class Nodes:

@@ -150,7 +150,7 @@ def test_https_with_a_token_and_markup_that_stays_text(visit, tmp_path):
     pem.write_bytes(subprocess.run(make.split(), capture_output=True, check=True).stdout)
     with recorder(tmp_path / "data", "--token", "--cert", pem) as station:
         assert station.link.startswith("https://") and "?token=" in station.link
-        page = visit(station.link, ignore_https_errors=True)
+        page = visit(station.link, PHONE, ignore_https_errors=True)
         assert "token" not in page.url
         page.reload()
         expect(page.locator("#camera-note")).to_contain_text("localhost or HTTPS")
@@ -159,3 +159,15 @@ def test_https_with_a_token_and_markup_that_stays_text(visit, tmp_path):
         enter(page, "#trial", "../<i>x</i>")
         expect(page.locator("#complaint")).to_contain_text("'../<i>x</i>' cannot name a trial")
         assert page.locator("i").count() == 0
+
+        page.tap("#camera")
+        with Nodes(station.address, [1, 5]) as nodes:
+            expect(page.locator("#ready")).to_contain_text("The camera is on")
+            page.fill("#trial", "hall")
+            page.tap("#start")
+            expect(page.locator("#camera-note")).to_contain_text("MB of video saved")
+            wait_until(lambda sent=nodes.sent: nodes.sent > sent + 100)
+            page.tap("#start")
+        page.tap("#show-review")
+        expect(page.locator("#saved")).to_have_text("Saved")
+        page.wait_for_function("() => document.getElementById('player').videoWidth")

@@ -13,11 +13,11 @@ from helpers import recording
 from locomode.data import read_recording
 from locomode.data.logs.merge import merge
 from locomode.data.logs.streams import decode_log
-from locomode.recorder import log
 from locomode.recorder.convert import convert
 from locomode.recorder.store import TrialStore
 from locomode.replay import Faults, plan, schedule
 from locomode.replay.sender import Job
+from locomode_deploy.logs import records as log
 from locomode_deploy.wire import packet
 
 UDP = "udp://127.0.0.1:5005"  # only named: nothing is opened

@@ -1,5 +1,6 @@
 """Renaming, discarding and restoring lose nothing, and a trial is called saved only if it is."""
 
+import errno
 import json
 import shutil
 import sys
@@ -21,13 +22,13 @@ CRASHING = """
 import os, sys
 from locomode.cli import main
 from locomode.recorder import moving
-rename, steps = moving._rename, [int(sys.argv.pop(1))]
+rename, steps = moving.rename_file, [int(sys.argv.pop(1))]
 def crashing(source, target):
     rename(source, target)
     steps[0] -= 1
     if not steps[0]:
         os._exit(9)
-moving._rename = crashing
+moving.rename_file = crashing
 main()
 """
 
@@ -160,11 +161,11 @@ def test_a_move_that_fails_is_taken_back(out, monkeypatch, failing):
 
     def unreliable(source, target):
         if next(calls) == failing:
-            raise PermissionError
+            raise OSError(errno.EIO, "I/O error")
         rename(source, target)
 
     monkeypatch.setattr(Path, "rename", unreliable)
     trial = store.find("S01", "a")
-    with pytest.raises(PermissionError):
+    with pytest.raises(OSError, match="I/O"):
         move(trial, store.vacancy("S02", "c", trial))
     assert contents(out / "S01", "a") == before and not (out / "S02").exists()

@@ -72,6 +72,7 @@ def test_no_control_moves_or_is_squeezed(visit, tmp_path, width):
 
         station.api("POST", "start", {"subject": "S01"})
         station.api("POST", "stop")
+        page.select_option("#trials", label="S01/trial_01")
         check("no-video", "#trial-notes", "no node sent")
         page.click("#show-record")
         check("empty", "#last", "NOT saved")

@@ -1,6 +1,5 @@
 """Nothing that was recorded is lost, changed or overwritten."""
 
-import shutil
 import socket
 import subprocess
 import sys
@@ -12,7 +11,7 @@ import numpy as np
 import pytest
 
 from driven import Lockstep, as_fast_as_read, queued_bytes
-from helpers import LOCOMODE, refusal, wait_until
+from helpers import refusal, wait_until
 from locomode.data import read_recording
 from locomode.recorder import station as station_module
 from locomode.recorder.announce import Announcer
@@ -21,7 +20,7 @@ from locomode.replay import replay
 from locomode_deploy.links.access import Access
 from locomode_deploy.logs.records import EVENT, read_log
 from locomode_deploy.wire import packet
-from recorder.field import Nodes, flags, recorder
+from recorder.field import Nodes, flags, recorder, small_disk
 
 
 def test_a_real_recording_comes_back_with_every_sample_and_value(shared_data, tmp_path):
@@ -72,14 +71,8 @@ def test_a_killed_trial_is_recovered_and_never_overwritten(tmp_path):
 def test_a_full_disk_stops_the_trial_and_keeps_what_was_written(tmp_path):
     small, roomy = tmp_path / "small", tmp_path / "roomy"
     small.mkdir()
-    mount = ["unshare", "--mount", "sh", "-c", f'mount -t tmpfs -o size=200k none "{small}" && echo mounted && read _']
-    if not shutil.which("unshare"):
-        pytest.skip("no mount namespace can be made here")
-    with subprocess.Popen(mount, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
-        if not holder.stdout.readline():
-            pytest.skip("no mount namespace can be made here")
-        inside = ["nsenter", "--mount", "--target", str(holder.pid)]
-        with recorder(small, "--start", program=[*inside, *LOCOMODE]) as station, Nodes(station.address):
+    with small_disk(small) as inside:
+        with recorder(small, "--start", inside=inside) as station, Nodes(station.address):
             station.await_exit(2)
         subprocess.run([*inside, "cp", "-r", small, roomy], check=True)
     assert "S01/trial_01 was stopped because the disk is full" in station.lines[-1]

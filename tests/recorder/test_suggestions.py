@@ -1,5 +1,6 @@
 """Suggested labels in the editor, in Chromium, on a simulated walk that was really recorded."""
 
+import hashlib
 import json
 import re
 
@@ -43,9 +44,11 @@ def test_suggestions_fill_the_gaps_and_stay_marked_until_accepted(visit, trained
         pairs = zip(suggested.labels[suggested.suggested], true[suggested.suggested], strict=True)
         assert np.mean([ours in theirs for ours, theirs in pairs]) > 0.8
 
+        page.reload()
+        page.click("#show-review")
         enter(page, "#cursor", 0)
         page.keyboard.press("n")
-        expect(page.locator("#suggested")).to_contain_text(re.compile(r"Doubtful \d+ of \d+"))
+        expect(page.locator("#suggested")).to_contain_text(re.compile(r"Doubtful \d+ of \d+: \w+"))
         spans = json.loads((out / "SIM01" / "hall.raw" / "labels.json").read_text())["spans"]
         assert float(page.input_value("#cursor")) in [span["end"] for span in spans]
         look(page, "suggestions")
@@ -64,6 +67,10 @@ def test_suggestions_fill_the_gaps_and_stay_marked_until_accepted(visit, trained
         expect(waiting).to_have_count(0)
         accepted = saved()
         assert accepted.suggested is None and accepted.labels.tolist() == suggested.labels.tolist()
+        spans = json.loads((out / "SIM01" / "hall.raw" / "labels.json").read_text())["spans"]
+        digest = hashlib.sha256((trained("tcn") / "model.onnx").read_bytes()).hexdigest()[:8]
+        origins = {(span["label"], span.get("proposed"), span.get("model")) for span in spans}
+        assert origins - {(label, label, digest) for label in walk.labels} == {("hop", None, None)}
 
 
 def test_without_a_model_the_route_says_what_is_needed(tmp_path):

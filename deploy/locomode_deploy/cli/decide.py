@@ -7,7 +7,6 @@ import gc
 import json
 import logging
 import os
-import signal
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
@@ -16,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from locomode_deploy.cli.arguments import filter_overrides
 from locomode_deploy.cli.run_flags import PROGRAM, parse_flags
+from locomode_deploy.ending import stop_on_signals
 from locomode_deploy.errors import LocomodeError, exit_status
 from locomode_deploy.files import require_writable, write_text
 from locomode_deploy.notices import log
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from locomode_deploy.outputs import Output
     from locomode_deploy.runtime.loop import Loop
 
-_ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU", "SIGBREAK")
 _LOOP_FLAGS = {"wait_s": "wait", "max_age_s": "max_age", "clocks": "clocks"}
 _SWITCH_S = 0.001  # the longest that the loop waits for another of our threads
 
@@ -71,7 +70,7 @@ def _run_live(flags: argparse.Namespace) -> int:
             loop.on_model = box.note_model
         if flags.watch:
             opened.callback(ModelWatcher(flags.model, recognizer.digest, load, loop.offer).close)
-        _stop_on_signals(loop)
+        stop_on_signals(loop.stop)  # so that the last line is stale
         _claim_the_computer(flags)  # after the other threads have started, so that they do not inherit it
         gc.freeze()  # keeps later collections short
         origin = " (the model was trained on simulated data)" if recognizer.spec.simulated else ""
@@ -122,14 +121,6 @@ def _finish(flags: argparse.Namespace, loop: Loop, report: Mapping[str, object])
     if failure := loop.failure():
         raise LocomodeError(failure)
     return 0
-
-
-def _stop_on_signals(loop: Loop) -> None:
-    """Let every signal that would end the process end the loop instead, so that the last line is stale."""
-    for name in _ENDING_SIGNALS:
-        number = getattr(signal, name, None)
-        if number and (name in ("SIGINT", "SIGTERM") or signal.getsignal(number) == signal.SIG_DFL):  # not under nohup
-            signal.signal(number, lambda *_: loop.stop())
 
 
 def _claim_the_computer(flags: argparse.Namespace) -> None:

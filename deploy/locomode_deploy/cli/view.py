@@ -23,6 +23,8 @@ class View:
     def __init__(self) -> None:
         if not sys.stderr.isatty():
             raise LocomodeError("--view needs a terminal on standard error; leave it out, or do not redirect that")
+        if sys.platform == "win32":
+            os.system("")  # leaves the older console in the mode that understands escape sequences
         self._screen = Lines(sys.stderr.fileno())
         self._height = 0
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from time import time as unix_time
 from typing import Any, NamedTuple
 
+from locomode_deploy.clock import unix_time
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.links.access import Access
 from locomode_deploy.links.can_bus import CanPlace

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from time import time as unix_time
 from typing import Any
 
+from locomode_deploy.clock import unix_time
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.links.samples import SampleLink
 from locomode_deploy.ros.node import ImuReading, JointState, RosNode, topic_named

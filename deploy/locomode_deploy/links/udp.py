@@ -9,10 +9,11 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from ipaddress import ip_address
-from time import perf_counter, time
+from time import perf_counter
 from typing import Any
 from urllib.parse import urlsplit
 
+from locomode_deploy.clock import unix_time
 from locomode_deploy.errors import LocomodeError
 from locomode_deploy.links import Link
 from locomode_deploy.links.access import Access
@@ -90,7 +91,7 @@ class UdpLink(Link):
     def __init__(self, url: str, access: Access) -> None:
         self.decoder = UdpDecoder(url)
         self._allows = access.allows if access.networks else None
-        self._verifier = Verifier(access.key, time()) if access.key else None
+        self._verifier = Verifier(access.key, unix_time()) if access.key else None
         self._asked: dict[Any, tuple[float, int]] = {}  # for each sender: when to ask again, and how often it was
         family, address = resolve(url)
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
@@ -122,7 +123,7 @@ class UdpLink(Link):
             if KERNEL_TIMESTAMPS:  # the time spent in the kernel's queue counts, so a backlog cannot pass as fresh
                 datagram, ancillary, _, sender = self._socket.recvmsg(MAX_BYTES + 1, 64)
                 seconds, microseconds = TIMEVAL.unpack(ancillary[0][2])
-                waited_s = max(0.0, time() - seconds - microseconds * 1e-6)
+                waited_s = max(0.0, unix_time() - seconds - microseconds * 1e-6)
             else:
                 (datagram, sender), waited_s = self._socket.recvfrom(65536), 0.0
         except BlockingIOError:  # the kernel may announce a datagram and then discard it
@@ -134,7 +135,7 @@ class UdpLink(Link):
             return self._refuse(f"{sender[0]} is not on the list; add it with --allow")
         if self._verifier:
             try:
-                datagram = self._verifier.unseal(datagram, time() - waited_s)
+                datagram = self._verifier.unseal(datagram, unix_time() - waited_s)
             except MalformedPacket as error:
                 return self._refuse(f"from {sender[0]}: {error}")
         self.decoder.peer = sender

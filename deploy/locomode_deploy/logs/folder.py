@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from locomode_deploy.errors import LocomodeError
@@ -55,5 +56,7 @@ def make_room(folder: Path, most_bytes: int, keep: Path) -> None:
     for path in oldest_first:
         if total <= most_bytes or path == keep:
             return
-        total -= path.stat().st_size
-        path.unlink()
+        size = path.stat().st_size
+        with suppress(PermissionError):  # Windows keeps a file that is being read, so the next one goes in its place
+            path.unlink()
+            total -= size

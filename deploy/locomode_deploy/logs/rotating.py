@@ -111,7 +111,7 @@ class RotatingWriter(Writer[_Chunk]):
             self._done_bytes += sum(len(each.data) for each in chunks)
         while self._models:
             target, content = self._models.pop()
-            with suppress(OSError, LocomodeError), atomic_path(target) as scratch:
+            with suppress(OSError, LocomodeError), atomic_path(target, exact=True) as scratch:
                 scratch.write_bytes(content)
             with suppress(OSError):
                 make_room(self._folder, self._room, keep=items[-1].path)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import threading
-import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from io import RawIOBase
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from locomode_deploy.clock import unix_time
 from locomode_deploy.logs.records import EVENT, MAGIC, encode
 from locomode_deploy.wire.decoder import Raw
 
@@ -64,7 +64,7 @@ class LogWriter(Writer[bytes]):
 
     def __init__(self, path: Path, started: float, on_end: Callable[[OSError | None], None]) -> None:
         super().__init__(daemon=False)
-        self.started, self.started_unix_s, self._on_end = started, time.time(), on_end
+        self.started, self.started_unix_s, self._on_end = started, unix_time(), on_end
         self._file = path.open("xb", buffering=0)
         self._waiting.append(MAGIC)
         self._thread.start()

@@ -2,11 +2,13 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
 
 import loky
 
@@ -70,8 +72,14 @@ def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when it is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        if sys.platform == "win32":  # where `getppid` never changes, and in a virtual environment is its launcher's
+            import _winapi  # noqa: PLC2701 (as `multiprocessing` does)
+
+            with suppress(OSError):  # it has ended already
+                _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -2,6 +2,10 @@
 
 import { seconds, sleep } from "./page.js";
 
+function unanswered() {
+  throw new Error("The recorder does not answer. Check that it runs, and that this device is on its network.");
+}
+
 export async function api(method, path, body) {
   const plain = body === undefined || body instanceof Blob;
   const response = await fetch(`api/${path}`, {
@@ -9,10 +13,8 @@ export async function api(method, path, body) {
     body: plain ? body : JSON.stringify(body),
     headers: plain ? {} : { "content-type": "application/json" },
     signal: AbortSignal.timeout(method === "GET" ? 10_000 : 120_000),
-  }).catch(() => {
-    throw new Error("The recorder does not answer. Check that it runs, and that this device is on its network.");
-  });
-  const answer = await response.json().catch(() => null);
+  }).catch(unanswered);
+  const answer = await response.json().catch(() => (response.ok ? unanswered() : null));
   if (!response.ok) throw Object.assign(new Error(answer?.detail ?? response.statusText), { status: response.status });
   return answer;
 }

@@ -1,7 +1,8 @@
 // Films whichever trial is running, whoever started it.
 
 import { recorderTime } from "./api.js";
-import { $, complain, setChoices, setText } from "./page.js";
+import { $, complain, remembered, setChoices, setText } from "./page.js";
+import { report } from "./ready.js";
 import { Upload } from "./upload.js";
 
 // H.264 comes first: on a busy computer, Chromium's VP8 encoder drops most frames.
@@ -32,8 +33,9 @@ function film(filmed) {
   // The start event waits for the encoder, so the time of this call is nearer to that of the first frame.
   const upload = new Upload(filmed, mimeType.includes("mp4") ? "mp4" : "webm", recorderTime() - filmed.started);
   const fail = (error) => {
-    complain(`The video of ${filmed.name} has stopped: ${error.message}`);
-    if (filming?.recorder === recorder) release();
+    const cause = `The video of ${filmed.name} has stopped: ${error.message}`;
+    if (filming?.recorder === recorder) lose(cause);
+    else complain(cause);
   };
   const show = (sent) => setText($("camera-note"), `${(sent / 1e6).toFixed(1)} MB of video saved with ${filmed.name}.`);
   recorder.ondataavailable = ({ data }) => upload.add(data, show).catch(fail);
@@ -46,6 +48,7 @@ function showStream() {
   Object.assign($("preview"), { srcObject: stream, hidden: !stream });
   $("camera").ariaPressed = Boolean(stream);
   setText($("camera"), stream ? "Stop camera" : "Use camera");
+  report("camera", []);
   followTrial(trial);
 }
 
@@ -56,14 +59,28 @@ function release() {
   tracks.forEach((track) => track.stop());
 }
 
+// Unlike the operator's own choice to stop it, this stays beside Start.
+function lose(cause) {
+  release();
+  complain(cause);
+  report("camera", ["The camera is off"]);
+}
+
+function turnOff() {
+  remembered("camera", "");
+  release();
+}
+
+// After a reload the camera is only `ideal`, since a browser may give it another id.
 async function acquire(deviceId) {
   release();
   $("camera").disabled = true;
   try {
-    const wanted = deviceId ? { deviceId: { exact: deviceId } } : { facingMode: "environment" };
+    const wanted = deviceId ? { deviceId } : { facingMode: "environment" };
     stream = await navigator.mediaDevices.getUserMedia({ video: wanted });
     const [track] = stream.getVideoTracks();
-    track.onended = () => (release(), complain("The camera was unplugged or taken by another program."));
+    track.onended = () => lose("The camera was unplugged or taken by another program.");
+    remembered("camera", track.getSettings().deviceId || "any");
     showStream();
     const cameras = (await navigator.mediaDevices.enumerateDevices()).filter(({ kind }) => kind === "videoinput");
     setChoices(
@@ -72,7 +89,8 @@ async function acquire(deviceId) {
     );
     Object.assign($("cameras"), { disabled: cameras.length < 2, value: track.getSettings().deviceId });
   } catch (error) {
-    complain(`The camera cannot be used (${error.message}). Allow it in the browser's settings for this page.`);
+    remembered("camera", "");
+    lose(`The camera cannot be used (${error.message}). Allow it in the browser's settings for this page.`);
   }
   $("camera").disabled = false;
 }
@@ -80,6 +98,7 @@ async function acquire(deviceId) {
 export function setUpCamera() {
   setText($("camera-note"), NOTE);
   $("camera").disabled = !(navigator.mediaDevices && window.MediaRecorder);
-  $("camera").onclick = () => (stream ? release() : acquire());
-  $("cameras").onchange = () => acquire($("cameras").value);
+  $("camera").onclick = () => (stream ? turnOff() : acquire());
+  $("cameras").onchange = () => acquire({ exact: $("cameras").value });
+  if (remembered("camera")) acquire({ ideal: remembered("camera") });
 }

@@ -3,9 +3,11 @@
 import { api, trialRoute } from "./api.js";
 import { round, transitionNear, withMarker, without, withSpan, withSpanMoved } from "./edits.js";
 import { History } from "./history.js";
-import { $, colourOf, complain, make, onKeys, seconds, setText } from "./page.js";
+import { showItems } from "./items.js";
+import { onKeys } from "./keys.js";
+import { $, complain, seconds, setText } from "./page.js";
 import { extent, follow, playingAt, setUpPlayer } from "./player.js";
-import { accepted, describe, gapBeside, gapsOf, withSuggestions } from "./suggestions.js";
+import { accept, accepted, describe, gapBeside, gapsOf, withSuggestions } from "./suggestions.js";
 import { draw, grab } from "./timeline.js";
 
 const canvas = $("timeline");
@@ -13,8 +15,8 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 let history = null;
 let [whole, view] = [{}, {}];
 let [cursor, playing, fetching] = [0, false, false];
-let [selected, signals, dragged, listed] = [null, null, null, null];
-let [hasModel, suggesting, doubts] = [false, false, []];
+let [selected, signals, dragged, coverage] = [null, null, null, {}];
+let [hasModel, suggesting] = [false, false];
 
 export const openHistory = () => history;
 export const cursorTime = () => cursor;
@@ -22,12 +24,17 @@ export const cursorTime = () => cursor;
 export function edit(trial, { labels, summary }, onChange, onRefused) {
   history = new History(trial, labels, () => (render(), onChange()), onRefused);
   view = whole = { start: 0, end: Math.max(summary.duration_s ?? 0, 0.1) };
-  [cursor, playing, selected, signals, doubts] = [0, false, null, null, []];
+  [cursor, playing, selected, signals] = [0, false, null, null];
   $("editor").hidden = false;
 }
 
 export function closeEditor() {
-  [history, playing, $("editor").hidden] = [null, false, true];
+  [history, playing, selected, $("editor").hidden] = [null, false, null, true];
+}
+
+export function showCoverage(ofEachSensor) {
+  coverage = ofEachSensor;
+  render();
 }
 
 async function fetchSignals() {
@@ -39,26 +46,10 @@ async function fetchSignals() {
   render();
 }
 
-function showItems(labels) {
-  if (listed !== labels) {
-    const buttons = [...labels.spans, ...labels.markers].map((item) => {
-      const at = item.start ?? item.time;
-      const title = `${Math.max(0, at).toFixed(1)} s ${item.label ?? `◆ ${item.name}`}`;
-      const marks = item.suggested ? { className: "suggested", title: `${title} (model-labelled)` } : { title };
-      const button = make("button", { item, ...marks }, title);
-      button.style.setProperty("--colour", colourOf(item.label ?? ""));
-      button.onclick = () => {
-        selected = item;
-        if (item.label === undefined)
-          render(); // the frame must stay, to be matched with the marker
-        else seek(at);
-      };
-      return button;
-    });
-    $("items").replaceChildren(...buttons);
-    listed = labels;
-  }
-  for (const button of $("items").children) button.ariaPressed = button.item === selected;
+function select(item) {
+  selected = item;
+  if (item.label === undefined) render(); // the frame must stay, to be matched with the marker
+  else seek(item.start);
 }
 
 const gapAtCursor = (gaps) => gaps.find(({ start, end }) => start <= cursor && cursor < end);
@@ -66,10 +57,10 @@ const gapAtCursor = (gaps) => gaps.find(({ start, end }) => start <= cursor && c
 // Returns the doubtful stretch that the cursor is in, if any.
 function showSuggestions(labels) {
   const [gaps, waiting] = [gapsOf(labels, whole.end), labels.spans.some((span) => span.suggested)];
-  const inUse = waiting || doubts.length > 0;
+  const inUse = waiting || labels.doubts?.length > 0;
   const gap = inUse && gapAtCursor(gaps);
   const idle = hasModel ? "" : "Start the recorder with --model to get suggestions.";
-  setText($("suggested"), suggesting ? "Running the model…" : inUse ? describe(labels, gaps, gap, doubts) : idle);
+  setText($("suggested"), suggesting ? "Running the model…" : inUse ? describe(labels, gaps, gap) : idle);
   $("suggest").disabled = !hasModel || suggesting;
   $("next-doubt").disabled = !gaps.length;
   [$("accept").disabled, $("accept-all").disabled] = [!selected?.suggested, !waiting];
@@ -83,8 +74,7 @@ async function suggest() {
   const answer = await api("POST", trialRoute(asking.trial, "/suggestions")).catch(complain);
   suggesting = false;
   if (!answer || asking !== history) return render();
-  doubts = answer.doubts;
-  history.change(withSuggestions(history.labels, answer.spans));
+  history.change(withSuggestions(history.labels, answer));
 }
 
 function stepToDoubt(direction) {
@@ -92,15 +82,16 @@ function stepToDoubt(direction) {
   if (gap) seek(gap.start);
 }
 
-export function render() {
+function render() {
   if (!history || $("review").hidden) return;
   const { labels } = history;
   const video = extent(labels);
   if (!labels.spans.includes(selected) && !labels.markers.includes(selected)) selected = null;
   const gap = showSuggestions(labels);
-  draw(canvas, { view, labels: dragged ?? labels, selected, cursor, signals, video, gap });
+  const holes = { all: coverage, shown: coverage[$("sensor").value]?.holes ?? [] };
+  draw(canvas, { view, labels: dragged ?? labels, selected, cursor, signals, video, gap, holes });
   follow(labels, cursor, playing);
-  showItems(labels);
+  showItems(labels, selected, select);
   const fields = {
     "item-label": selected?.label ?? selected?.name,
     "item-start": selected?.start ?? selected?.time,
@@ -167,10 +158,12 @@ function changeSelected(changes) {
     const marker = { time: item.start ?? item.time, name: item.label ?? item.name };
     change(withMarker(without(labels, selected), marker), marker);
   } else if ("label" in changes) {
-    const { suggested, ...own } = item; // whoever types a label answers for it
+    const own = { ...accept(selected), ...changes }; // whoever types a label answers for it
     change(item.label ? withSpan(labels, own) : without(labels, selected), item);
-  } else {
+  } else if (round(item.start) < round(item.end)) {
     change(withSpanMoved(labels, selected, item.start, item.end));
+  } else {
+    complain(`To (${round(item.end)} s) must be after From (${round(item.start)} s), so the span is left as it was.`);
   }
 }
 
@@ -234,10 +227,15 @@ export function setUpEditor(setup) {
   };
   for (const [id, action] of Object.entries(clicks)) $(id).onclick = action;
   for (const [id, action] of Object.entries(numbers)) {
-    $(id).onchange = ({ target }) => (target.value === "" ? render() : action(target.valueAsNumber));
+    $(id).onchange = ({ target }) => history && target.value !== "" && action(target.valueAsNumber);
     $(id).onblur = render;
   }
-  $("item-label").onchange = ({ target }) => changeSelected({ label: target.value.trim() });
+  let typed = false; // the same label typed again is no change to the browser, but it accepts a suggestion
+  $("item-label").oninput = () => (typed = true);
+  $("item-label").onblur = ({ target }) => {
+    if (typed) changeSelected({ label: target.value.trim() });
+    typed = false;
+  };
   $("pan").oninput = ({ target }) => look(target.valueAsNumber, view.end - view.start);
   $("sensor").onchange = render;
   canvas.onpointerdown = drag;

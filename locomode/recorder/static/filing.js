@@ -1,4 +1,5 @@
-// The dialogs that rename, discard and restore a trial. Each `onDone` is given the trial as it then is.
+// The dialogs that rename, discard and restore a trial, or remove a video.
+// Each `onDone` is given the trial as it then is.
 
 import { api, trialRoute } from "./api.js";
 import { $, complain, make, setText } from "./page.js";
@@ -37,10 +38,21 @@ export function rename(trial, onDone) {
   askName("Rename", trial, trialRoute(trial, "/rename"), onDone);
 }
 
-export function discard(trial, onDone) {
-  ask($("discarding"), `Discard ${titleOf(trial)}?`, () => api("POST", trialRoute(trial, "/discard")), onDone);
+function askToBin(heading, note, request, onDone) {
+  setText($("discarding").querySelector(".note"), note);
+  ask($("discarding"), heading, request, onDone);
 }
 
+export function discard(trial, onDone) {
+  const note = "It moves to the bin with its labels and video. Nothing is erased, and you can restore it.";
+  askToBin(`Discard ${titleOf(trial)}?`, note, () => api("POST", trialRoute(trial, "/discard")), onDone);
+}
+
+export function removeVideo(trial, number, onDone) {
+  const note = "It moves into .bin in the output folder. Nothing is erased, and you can attach it again from there.";
+  const request = () => api("DELETE", trialRoute(trial, `/videos/${number}`));
+  askToBin(`Remove video ${number} of ${titleOf(trial)}?`, note, request, onDone);
+}
 export function restore(trial, onDone) {
   const route = `bin/${encodeURIComponent(trial.entry)}/restore`;
   api("POST", route).then(onDone, (error) =>

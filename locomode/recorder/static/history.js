@@ -8,6 +8,7 @@ export class History {
   past = [];
   future = [];
   sending = false;
+  unanswered = null; // labels that were sent, and may or may not have arrived
   failure = ""; // why the present labels have not arrived
 
   // `onChange` is called whenever there is something new to show, and `onRefused` with the error that undid an edit.
@@ -16,7 +17,7 @@ export class History {
   }
 
   get unsent() {
-    return this.sent !== this.labels;
+    return this.sent !== this.labels || Boolean(this.unanswered);
   }
 
   change(labels) {
@@ -46,14 +47,16 @@ export class History {
     this.sending = true;
     try {
       while (this.unsent) {
-        const labels = this.labels;
-        const answer = await api("PUT", trialRoute(this.trial, "/labels"), { ...labels, revision: this.revision });
-        [this.sent, this.revision, this.failure] = [labels, answer.revision, ""];
+        const labels = (this.unanswered ??= this.labels); // the same again, or the revision would be a guess
+        const route = trialRoute(this.trial, "/labels", { again: true });
+        const answer = await api("PUT", route, { ...labels, revision: this.revision });
+        [this.sent, this.revision, this.failure, this.unanswered] = [labels, answer.revision, "", null];
       }
     } catch (error) {
       const refused = error.status < 500 && error.status !== 401;
       this.failure = refused ? "" : error.message;
       if (refused) {
+        this.unanswered = null;
         [this.labels, this.past] = [this.sent, this.past.slice(0, Math.max(0, this.past.lastIndexOf(this.sent)))];
         this.onRefused(error);
       }

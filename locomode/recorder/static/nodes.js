@@ -2,10 +2,13 @@
 
 import { api, every } from "./api.js";
 import { $, AXIS_COLOURS, complain, freshContext, make, seconds, setChoices, setText } from "./page.js";
+import { inputIsFaulty, report } from "./ready.js";
 
+const LOW_DISK_BYTES = 1e9;
 const rows = new Map();
 const svg = (tag) => document.createElementNS("http://www.w3.org/2000/svg", tag);
 const percent = (share, digits) => (share === null ? "–" : `${(100 * share).toFixed(digits)}%`);
+const nameOf = (node) => node.sensors.join(", ") || `node ${node.label}`;
 
 function clockText(ahead) {
   if (ahead === null) return "own clock";
@@ -21,9 +24,10 @@ function addRow(node) {
     input.blur();
   };
   const row = { input, cells: [1, 2, 3, 4].map(() => make("span")), plot: make("canvas"), problems: make("strong") };
-  row.faults = make("small");
+  [row.faults, row.sensors] = [make("small"), make("span", { className: "sensors" })];
+  const position = make("div", {}, input, row.sensors);
   const name = make("span", { title: node.id }, node.label);
-  row.element = make("div", { className: "node" }, name, input, ...row.cells, row.plot, row.problems, row.faults);
+  row.element = make("div", { className: "node" }, name, position, ...row.cells, row.plot, row.problems, row.faults);
   rows.set(node.label, row);
   const later = [...rows.keys()].sort(new Intl.Collator("en", { numeric: true }).compare);
   $("nodes").insertBefore(row.element, rows.get(later[later.indexOf(node.label) + 1])?.element ?? null);
@@ -37,7 +41,8 @@ function showNode(node) {
   const texts = [rate, percent(node.loss, 1), percent(node.battery, 0), clockText(node.clock_ahead_s)];
   texts.forEach((text, index) => setText(row.cells[index], text));
   if (document.activeElement !== row.input) row.input.value = row.input.title = node.sensors.join(", ");
-  row.input.readOnly = node.sensors.length > 1;
+  row.input.hidden = node.sensors.length > 1; // such a node names its sensors itself
+  setText(row.sensors, row.input.hidden ? node.sensors.join(", ") : "");
   row.element.classList.toggle("troubled", node.problems.length > 0);
   setText(row.problems, node.problems.join(", "));
   setText(row.faults, node.fault_text && `Faults since its start: ${node.fault_text}`);
@@ -96,11 +101,16 @@ function show(glance) {
   setText($("missing"), missing.length ? `missing: ${missing.join(", ")}` : "");
   showBody(glance);
   showOthers(others);
-  const toCheck = [...nodes.filter((node) => node.problems.length), ...others.filter((unit) => unit.troubled)];
-  const troubled = toCheck.length + missing.length;
-  const verdict = troubled ? `${troubled} to check` : "all well";
+  const hindrances = [
+    ...nodes.filter(({ problems }) => problems.length).map((node) => `${nameOf(node)}: ${node.problems.join(", ")}`),
+    ...others.filter((unit) => unit.troubled).map((unit) => `${unit.label}: ${unit.fault_text}`),
+    ...missing.map((sensor) => `${sensor}: missing`),
+  ];
+  report("nodes", nodes.length ? hindrances : ["No node has been heard yet", ...hindrances]);
+  const otherwise = inputIsFaulty() ? "but not as the model expects" : "all well";
+  const verdict = hindrances.length ? `${hindrances.length} to check` : otherwise;
   setText($("node-summary"), nodes.length ? `${nodes.length} heard, ${verdict}` : "none heard yet");
-  $("node-summary").classList.toggle("troubled", troubled > 0 || !nodes.length);
+  $("node-summary").classList.toggle("troubled", hindrances.length > 0 || !nodes.length || inputIsFaulty());
 }
 
 export function setUpNodes(setup) {
@@ -117,8 +127,8 @@ export function setUpNodes(setup) {
     show(glance);
     shownAt = seconds();
     const free = `${(glance.free_bytes / 1e9).toFixed(1)} GB of disk free.`;
+    report("disk", glance.free_bytes < LOW_DISK_BYTES ? [`Only ${free}`] : []);
     setText($("addresses"), `Nodes send to ${setup.sources.join(" or ")}${time}. ${free}`);
   });
   setInterval(() => seconds() - shownAt > 3 && setText($("node-summary"), "not up to date"), 500);
-  $("kind").onchange = () => $("kind").blur();
 }

@@ -40,7 +40,7 @@ export function setChoices(list, choices) {
   if (choices.some(([value]) => String(value) === chosen)) list.value = chosen;
 }
 
-// Fills a box that says what became of a trial or an edit. `tone` is good, busy, bad or plain.
+// Fills a box that says what became of a trial or an edit. `tone` is good, busy, warning, bad or plain.
 export function setVerdict(box, tone, headline, detail = "") {
   box.dataset.tone = tone;
   setText(box.firstElementChild, headline);
@@ -61,15 +61,12 @@ export function freshContext(canvas) {
   return { context, width, height };
 }
 
-// Keys of one view. None fires while text is being typed, and Space still presses a focused button.
-export function onKeys(view, actionFor) {
-  addEventListener("keydown", (event) => {
-    if (event.key === "Escape") document.activeElement.blur();
-    const taken = event.target.matches(event.key === " " ? "input, select, button" : "input, select");
-    if (view.hidden || taken || event.altKey || document.querySelector("dialog[open]")) return;
-    const action = actionFor((event.ctrlKey || event.metaKey ? "ctrl " : "") + event.key.toLowerCase(), event);
-    if (!action) return;
-    event.preventDefault();
-    action();
-  });
+// What a reload must not lose. It is kept for this tab alone, and a browser may refuse to keep it at all.
+export function remembered(key, value) {
+  try {
+    if (value !== undefined) sessionStorage.setItem(key, value);
+    return sessionStorage.getItem(key);
+  } catch {
+    return null;
+  }
 }

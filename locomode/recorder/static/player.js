@@ -17,7 +17,7 @@ export function showVideos(trial, videos) {
   );
   const clip = chosen();
   video.hidden = !clip;
-  $("videos").disabled = $("video-start").disabled = !clip;
+  $("videos").disabled = $("video-start").disabled = $("remove-video").disabled = !clip;
   const address = clip ? `api/${trialRoute(trial, `/videos/${clip.number}`, { bytes: clip.bytes })}` : "";
   if (address === loaded) return;
   loaded = address;

@@ -1,17 +1,20 @@
 // Chooses the trial to review, keeps it in step with the recorder, and attaches video files.
 
 import { api, every, trialPath, trialRoute } from "./api.js";
-import { closeEditor, cursorTime, edit, openHistory, render, setUpEditor } from "./editor.js";
-import { discard, openBin, rename, titleOf } from "./filing.js";
+import { closeEditor, cursorTime, edit, openHistory, setUpEditor, showCoverage } from "./editor.js";
+import { discard, openBin, removeVideo, rename, titleOf } from "./filing.js";
 import { $, complain, setChoices, setText, setVerdict } from "./page.js";
 import { showVideos } from "./player.js";
+import { runningTrial } from "./trial.js";
 import { Upload } from "./upload.js";
 import { editVerdict } from "./verdicts.js";
 
 let trial = null; // the chosen one, as listed
 let shown = null; // what the recorder last said of it
 let wanted = null; // to be chosen at the next refresh
+let gone = null; // the chosen one, if it has left the list
 let newest = null;
+let entering = false;
 let [unanswered, refusal] = ["", ""];
 let refreshes = Promise.resolve();
 
@@ -20,7 +23,7 @@ const same = (a, b) => a?.id === b?.id && titleOf(a) === titleOf(b);
 function showStatus() {
   const history = openHistory();
   if (history?.unsent) refusal = ""; // it holds until the next edit
-  setVerdict($("edit-status"), ...editVerdict({ trial, shown, history, unanswered, refusal }));
+  setVerdict($("edit-status"), ...editVerdict({ trial, shown, history, unanswered, refusal, gone }));
   const busy = history?.unsent || ["recording", "saving"].includes((shown ?? trial)?.status);
   $("rename").disabled = $("discard").disabled = !trial || busy;
   $("trials").disabled = Boolean(history?.unsent && history.failure);
@@ -32,14 +35,16 @@ function onRefused(error) {
   if (error.status === 409) closeEditor(); // the recorder's labels are read again
 }
 
-// The trial asked for, or one that has just been recorded, or else the same as before under whatever name.
+// The trial asked for or, on entering Review, one that has been recorded since. Otherwise it is the same as before under
+// whatever name, or none: another page must never put another trial under the operator's keys.
 function choose(trials) {
   const listed = (like) => like && (trials.find((each) => same(each, like)) ?? trials.find(({ id }) => id === like.id));
-  const [first] = trials;
+  const first = trials.find(({ id }) => id !== runningTrial()?.id) ?? trials[0];
   const held = openHistory()?.unsent && listed(trial); // leaving would lose the edit
-  const fresh = !held && first && first.id !== newest && first.status !== "recording";
-  if (fresh) newest = first.id;
-  const chosen = held || listed(wanted) || (fresh && first) || listed(trial) || first || null;
+  const fresh = entering && first?.id !== newest && first;
+  const chosen = held || listed(wanted) || fresh || listed(trial) || ((entering || !(trial || gone)) && first) || null;
+  gone = chosen || entering ? null : (trial ?? gone);
+  [newest, entering] = [first?.id, false];
   if (!held && (chosen?.id !== trial?.id || (wanted && !same(chosen, trial)))) {
     closeEditor();
     [shown, refusal] = [null, ""];
@@ -51,7 +56,7 @@ function choose(trials) {
     trials.map((each) => [trialPath(each), titleOf(each)]),
   );
   $("trials").listed = trials;
-  if (trial) $("trials").value = trialPath(trial);
+  $("trials").value = trial ? trialPath(trial) : "";
 }
 
 function showTrial() {
@@ -62,7 +67,7 @@ function showTrial() {
     [...sensors].map((name) => [name, name]),
   );
   showVideos(trial, shown.videos);
-  render();
+  showCoverage(shown.coverage);
 }
 
 async function refresh() {
@@ -84,7 +89,12 @@ async function refresh() {
 }
 
 // One at a time, so that an old answer never follows a newer one.
-export const refreshReview = () => (refreshes = refreshes.then(refresh, refresh));
+const refreshReview = () => (refreshes = refreshes.then(refresh, refresh));
+
+export function enterReview() {
+  entering = true;
+  return refreshReview();
+}
 
 function open(chosen) {
   wanted = chosen;
@@ -118,7 +128,8 @@ export function setUpReview(setup) {
   $("trials").onchange = ({ target }) => open(target.listed[target.selectedIndex]);
   $("videos").onchange = refreshReview;
   $("rename").onclick = () => rename(trial, refreshReview);
-  $("discard").onclick = () => discard(trial, refreshReview);
+  $("discard").onclick = () => discard(trial, enterReview);
+  $("remove-video").onclick = () => removeVideo(trial, $("videos").value, refreshReview);
   $("open-bin").onclick = () => openBin(open);
   $("attach").onchange = () => attach(setup.max_video_bytes);
   setUpEditor(setup);

@@ -6,12 +6,14 @@ const SHORTEST_GAP_S = 0.02;
 const REASONS = { change: "the mode changes here", unsure: "the model is unsure" };
 
 // They take the place of earlier suggestions, and give way to every span of a person's.
-export function withSuggestions(labels, spans) {
-  return labels.spans.filter((span) => !span.suggested).reduce(withSpan, { ...labels, spans });
+export function withSuggestions(labels, { spans, doubts }) {
+  return labels.spans.filter((span) => !span.suggested).reduce(withSpan, { ...labels, spans, doubts });
 }
 
+// The span as a person's own. What the model proposed stays on record.
+export const accept = ({ suggested, ...span }) => (suggested ? { proposed: span.label, ...span } : span);
+
 export function accepted(labels, only) {
-  const accept = ({ suggested, ...span }) => span;
   return { ...labels, spans: labels.spans.map((span) => (!only || span === only ? accept(span) : span)) };
 }
 
@@ -28,10 +30,10 @@ export function gapBeside(gaps, time, direction) {
   return ordered.find(({ start }) => direction * (start - time) > 0.001) ?? ordered[0];
 }
 
-export function describe(labels, gaps, gap, doubts) {
+export function describe(labels, gaps, gap) {
   const waiting = labels.spans.filter((span) => span.suggested).length;
   if (!gap) return `${waiting} model-labelled, ${gaps.length} doubtful`;
-  const reason = doubts.find(({ start, end }) => start < gap.end && end > gap.start)?.reason;
+  const reason = labels.doubts?.find(({ start, end }) => start < gap.end && end > gap.start)?.reason;
   const why = reason ? `: ${REASONS[reason] ?? reason.replaceAll("_", " ")}` : "";
   return `Doubtful ${gaps.indexOf(gap) + 1} of ${gaps.length}${why}`;
 }

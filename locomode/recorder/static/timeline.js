@@ -8,7 +8,7 @@ const SPANS_BOTTOM = 68;
 const SIGNALS_TOP = 80;
 const AXIS_HEIGHT = 18;
 
-export function draw(canvas, { view, labels, selected, cursor, signals, video, gap }) {
+export function draw(canvas, { view, labels, selected, cursor, signals, video, gap, holes }) {
   const { context, width, height } = freshContext(canvas);
   const x = (time) => ((time - view.start) / (view.end - view.start)) * width;
   const fill = (colour, ...box) => ((context.fillStyle = colour), context.fillRect(...box));
@@ -45,6 +45,15 @@ export function draw(canvas, { view, labels, selected, cursor, signals, video, g
   }
   if (gap) fill("#f2a90055", x(gap.start), SPANS_TOP, Math.max(3, x(gap.end) - x(gap.start)), bottom - SPANS_TOP);
   if (video) fill("#1d2327", x(video.start), SPANS_BOTTOM + 4, x(video.end) - x(video.start), 3);
+  // The holes of the sensor that is drawn, and above them a line wherever any sensor has one.
+  for (const [start, end] of Object.values(holes.all).flatMap((sensor) => sensor.holes)) {
+    fill("#b3261e", x(start), SIGNALS_TOP - 4, x(end) - x(start), 3);
+  }
+  for (const [start, end] of holes.shown) {
+    const [left, right] = [Math.max(x(start), 0), Math.min(x(end), width)];
+    if (left < right) fill("#b3261e33", left, SIGNALS_TOP, right - left, bottom - SIGNALS_TOP);
+    if (right - left > 50) write("#b3261e", "no data", (left + right) / 2 - 21, (SIGNALS_TOP + bottom) / 2);
+  }
   if (signals) drawSignals(context, signals, x, bottom, write);
   for (const marker of labels.markers) {
     const colour = marker === selected ? "#c98a00" : "#1d2327";

@@ -2,16 +2,23 @@
 
 import { api, every, observeClock, recorderTime } from "./api.js";
 import { followTrial } from "./camera.js";
-import { $, colourOf, complain, make, onKeys, seconds, setText } from "./page.js";
+import { onKeys } from "./keys.js";
+import { $, colourOf, complain, make, remembered, seconds, setText } from "./page.js";
+import { report } from "./ready.js";
 
 const FRESH_S = 0.5; // an older answer says nothing about the present mode
 const CONNECTED_S = 3;
+const DOUBLE_PRESS_S = 0.5;
 const buttons = new Map();
 let state = null;
 let askedAt = -Infinity;
 let unanswered = "";
 let commands = Promise.resolve();
 let awake = null;
+let toggled = { at: -Infinity };
+let subjectKey = "";
+
+export const runningTrial = () => state?.trial;
 
 // One at a time, so that two quick presses cannot overtake each other.
 function command(path, body) {
@@ -34,9 +41,14 @@ function addMode(label, row) {
 async function toggleTrial(event) {
   event.preventDefault();
   document.activeElement.blur(); // so that the keys label instead of typing
+  // Until the recorder's state shows the last press, the button still says the same, and a press of it is a repeat.
+  if (askedAt < toggled.answeredAt || (toggled.stop && seconds() - toggled.at < DOUBLE_PRESS_S)) return;
   $("complaint").hidden = true;
-  if (state?.trial) return command("stop");
-  if (await command("start", { subject: $("subject").value, name: $("trial").value })) $("trial").value = "";
+  toggled = { at: seconds(), answeredAt: Infinity, stop: Boolean(state?.trial) };
+  const names = { subject: $("subject").value, name: $("trial").value };
+  const done = await (toggled.stop ? command("stop") : command("start", names));
+  toggled.answeredAt = done === undefined ? -Infinity : seconds();
+  if (done && !toggled.stop) $("trial").value = "";
 }
 
 function showModel(fresh) {
@@ -52,7 +64,9 @@ function showModel(fresh) {
 
 async function checkInput() {
   const nothing = { lines: [] };
-  const { lines, faulty } = state?.model && !document.hidden ? await api("GET", "check").catch(() => nothing) : nothing;
+  const found = state?.model && !document.hidden ? await api("GET", "check").catch(() => nothing) : nothing;
+  const { lines, faulty, faults = faulty ? lines : [] } = found;
+  report("input", faults);
   setText($("input-check"), lines.join("\n"));
   $("input-check").classList.toggle("faulty", Boolean(faulty));
 }
@@ -72,7 +86,9 @@ function show() {
   setText($("start").firstChild, trial ? "Stop" : "Start");
   $("subject").disabled = $("trial").disabled = Boolean(trial);
   $("mark").disabled = !trial;
-  if (trial) $("subject").value = trial.subject;
+  report("recorder", connected ? [] : ["The recorder does not answer"]);
+  if (trial && $("subject").value !== trial.subject) $("subject").value = trial.subject;
+  remembered(subjectKey, $("subject").value);
   addMode(label, $("own-modes"));
   setText($("label"), label || "none");
   buttons.forEach((button, its) => (button.ariaPressed = its === label));
@@ -101,7 +117,10 @@ async function ask() {
 export function setUpTrial(setup) {
   for (const label of ["", ...setup.modes]) addMode(label, $("modes"));
   $("model").hidden = $("input-check").hidden = !setup.has_model;
-  $("subject").value = setup.subject;
+  subjectKey = `subject after ${setup.subject}`; // a recorder that is started with another --subject means it
+  $("subject").value = remembered(subjectKey) ?? setup.last_subject ?? setup.subject;
+  $("subject").oninput = show;
+  $("start").onclick = ({ detail }) => detail < 2; // the second click of a double one does nothing
   $("trial-form").onsubmit = toggleTrial;
   $("mark").onclick = () => command("marker");
   $("own-form").onsubmit = (event) => {

@@ -4,6 +4,19 @@ import { titleOf } from "./filing.js";
 
 const sizeOf = ({ duration_s, rows }) => `${duration_s.toFixed(1)} s, ${rows} rows`;
 
+const inWords = ({ problem, channels, detail }) => `${problem.replaceAll("_", " ")}${channels && ` (${channels})`}: ${detail}`;
+
+// The tone and the lines for a trial that is saved. Its file may still lack what the wearer did.
+function quality({ shortfalls, findings }, complete) {
+  const lines = [
+    ...shortfalls.map((each) => `Data is missing. ${each}`),
+    ...(complete ? [] : ["It was cut short, and recovered from its log."]),
+    ...findings.map((each) => `${each.serious ? "Check found" : "Minor"}: ${inWords(each)}`),
+  ];
+  const doubtful = shortfalls.length || !complete || findings.some((each) => each.serious);
+  return [doubtful ? "warning" : "good", lines];
+}
+
 export function lastVerdict(last, unanswered) {
   if (unanswered) return ["bad", last ? `Cannot tell whether ${titleOf(last)} is saved` : "Not connected", unanswered];
   if (!last) return ["plain", "No trial since the recorder started", "After Stop, this says whether it was saved."];
@@ -12,24 +25,29 @@ export function lastVerdict(last, unanswered) {
   if (last.status === "saving") return ["busy", `Saving ${title}…`];
   if (last.status === "discarded") return ["plain", `Discarded ${title}`, "It is in the bin. Restore brings it back."];
   if (last.status !== "saved") return ["bad", `NOT saved: ${title}`, last.cause];
-  return ["good", `Saved ${title}.csv: ${sizeOf(last)}`, last.complete ? "" : "It was cut short."];
+  const [tone, lines] = quality(last, last.complete);
+  const headline = `Saved ${title}.csv: ${sizeOf(last)}${last.shortfalls.length ? ", with data missing" : ""}`;
+  return [tone, headline, lines.join("\n") || "Every sensor covers it, and the check finds no fault."];
 }
 
-function describe(trial, summary) {
-  const { channels, packets_lost, complete, notes } = summary;
-  const size = `${titleOf(trial)}.csv: ${sizeOf(summary)} of ${channels.length} channels, ${packets_lost} packets lost`;
-  return [size, ...(complete ? [] : ["recovered after an interruption"]), ...notes].join("; ");
+function savedVerdict(trial, shown) {
+  const { channels, packets_lost, complete, notes } = shown.summary;
+  const [tone, lines] = quality(shown, complete);
+  const lost = shown.shortfalls.length && !packets_lost ? "" : `, ${packets_lost} packets lost`; // silence loses none
+  const size = `${titleOf(trial)}.csv: ${sizeOf(shown.summary)} of ${channels.length} channels${lost}`;
+  return [tone, "Saved", [...lines, [size, ...notes].join("; ")].join("\n")];
 }
 
-export function editVerdict({ trial, shown, history, unanswered, refusal }) {
+export function editVerdict({ trial, shown, history, unanswered, refusal, gone }) {
   const failure = history?.unsent && (history.failure || unanswered);
   if (failure) return ["bad", "NOT saved: keep this page open", `It tries again by itself. ${failure}`];
   if (refusal) return ["bad", "NOT saved: your edit was undone", refusal];
   if (unanswered) return ["bad", "Cannot tell whether it is saved", unanswered];
+  if (gone) return ["warning", `${titleOf(gone)} was discarded or removed elsewhere`, "Choose a trial."];
   if (!trial) return ["plain", "No trial to review", "Record one, or restore one from the bin."];
   if (!shown) return ["plain", "Opening…"];
   if (shown.status === "recording") return ["plain", "Still recording"];
   const overtaken = history && (history.unsent || history.sending || history.revision > shown.labels.revision);
   if (overtaken || shown.status === "saving") return ["busy", "Saving…", "The CSV is not up to date yet."];
-  return shown.status === "saved" ? ["good", "Saved", describe(trial, shown.summary)] : ["bad", "NOT saved", shown.cause];
+  return shown.status === "saved" ? savedVerdict(trial, shown) : ["bad", "NOT saved", shown.cause];
 }
