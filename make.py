@@ -15,6 +15,7 @@ VENV, LOWEST_VENV = CHECKOUT / ".venv", CHECKOUT / ".venv" / "lowest"
 PROJECT, TESTED = CHECKOUT / "pyproject.toml", CHECKOUT / "constraints.txt"
 # A file's tests stay in one worker, as they share fixtures. Each worker trains the shared models anew, hence the cap.
 PYTEST = "pytest --numprocesses=logical --maxprocesses=8 --dist=loadfile"
+PIP = "python", "-m", "pip", "install"
 LINTERS = [
     "ruff check .",
     "ruff format --check .",
@@ -34,14 +35,15 @@ TASKS = {
 }
 
 
-def lower_bounds() -> dict[str, str]:
-    """Return the lowest version that pyproject.toml declares for each library."""
+def lowest_versions() -> list[str]:
+    """Return every library that pyproject.toml names, at its lower bound where it has one."""
     import tomllib  # after the check of Python's version
 
     project = tomllib.loads(PROJECT.read_text("utf-8"))["project"]
-    extras = [each for extra in project["optional-dependencies"].values() for each in extra]
-    bounds = (each.partition(",")[0].partition(">=") for each in (*project["dependencies"], *extras))
-    return {name: version for name, _, version in bounds if version}
+    named = [*project["dependencies"], *(each for extra in project["optional-dependencies"].values() for each in extra)]
+    pins = {each.partition(",")[0].replace(">=", "==") for each in named if not each.startswith(("locomode", "torch"))}
+    # PyTorch stays as tested: on Linux, each of its other versions brings gigabytes of CUDA.
+    return [*sorted(pins), *(line for line in TESTED.read_text("utf-8").split() if line.startswith("torch=="))]
 
 
 def run(venv: Path, program: str, *arguments: str) -> None:
@@ -61,14 +63,13 @@ def install(venv: Path, dev: bool) -> None:
         return
     if not (venv / "pyvenv.cfg").exists() and (status := subprocess.call([sys.executable, "-m", "venv", str(venv)])):
         sys.exit(status)
-    constraints = TESTED
     if venv == LOWEST_VENV:
-        # PyTorch stays as tested: on Linux, each of its other versions brings gigabytes of CUDA.
-        pins = [f"{name}=={version}" for name, version in lower_bounds().items() if name != "torch"]
-        pins += [line for line in TESTED.read_text("utf-8").split() if line.startswith("torch==")]
-        (constraints := venv / "constraints.txt").write_text("\n".join(pins), "utf-8")
-    package = ".[dev]" if dev else "."
-    run(venv, "python", "-m", "pip", "install", "--constraint", str(constraints), "--editable", package)
+        # mat-io asks for newer NumPy, SciPy and h5py, whose own bounds would then go untested.
+        apart = [pin for pin in lowest_versions() if pin.startswith("mat-io")]
+        run(venv, *PIP, *(pin for pin in lowest_versions() if pin not in apart))
+        run(venv, *PIP, "--no-deps", *apart, "--editable", ".")
+    else:
+        run(venv, *PIP, "--constraint", TESTED.name, "--editable", ".[dev]" if dev else ".")
     for mark in marks:
         mark.touch()
 

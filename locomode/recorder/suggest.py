@@ -45,7 +45,7 @@ def _print_suggestions(trial: TrialFolder, model: Path) -> None:
     found = suggest(recognizer, predict(recognizer, recording), recording.time)  # on the nodes' clock, as in training
     starts = run_starts(found.labels)
     edges = np.r_[time[starts], time[-1] + 0.001].round(3).tolist()
-    source = {"model": recognizer.digest}
+    source = {"model": recognizer.digest[:8]}  # as in the lines of the loop
     spans = [
         {"start": start, "end": end, "label": label, "suggested": True, "proposed": label} | source
         for start, end, label in zip(edges, edges[1:], found.labels[starts], strict=False)

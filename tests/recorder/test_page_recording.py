@@ -34,7 +34,7 @@ def test_a_node_that_falls_silent_is_told_beside_start_and_in_the_saved_trial(vi
             send(nodes, 1)
             look(page, "silent", 0)
             page.dblclick("#start")
-        expect(last).to_contain_text(re.compile(r"Saved S01/hall\.csv: .* rows, with data missing"))
+        expect(last).to_contain_text(re.compile(r"Saved S01/hall\.csv: .* rows\. Warning: data missing, stuck"))
         expect(last).to_contain_text(re.compile(r"foot_r: data for \d+% of the trial, none from [\d.]+ to [\d.]+ s"))
         expect(last).to_contain_text("Check found: stuck")
         expect(last).to_have_attribute("data-tone", "warning")
@@ -43,7 +43,7 @@ def test_a_node_that_falls_silent_is_told_beside_start_and_in_the_saved_trial(vi
         look(page, "holes", 0)
 
         page.click("#show-review")
-        expect(page.locator("#trial-notes")).to_contain_text("Data is missing. foot_r")
+        expect(page.locator("#trial-notes")).to_contain_text("foot_r: data for")
         assert "0 packets lost" not in page.inner_text("#trial-notes")
         page.select_option("#sensor", "foot_r")
         page.wait_for_function("""() => {

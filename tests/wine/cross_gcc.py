@@ -1,8 +1,9 @@
 """Stands in for `gcc` under Wine, by running Debian's MinGW cross-compiler with the same arguments."""
 
-import os
+import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 # Wine starts a Linux program, but cannot wait for it.
@@ -12,7 +13,8 @@ script = status.with_suffix(".sh")
 quoted = [f"'{each}'" for each in arguments]
 compiling = f"x86_64-w64-mingw32-gcc {' '.join(quoted[1:])}; echo $? > {quoted[0]}.new; mv {quoted[0]}.new {quoted[0]}"
 script.write_bytes(f"PATH=/usr/bin:/bin; {compiling}".encode())
-os.system(f'start /unix /bin/sh "{script.as_posix()[2:]}"')
+with suppress(OSError):  # for lack of a handle to what it has started
+    subprocess.call(["Z:/bin/sh", script.as_posix()[2:]])
 while not status.exists():
     time.sleep(0.1)
 sys.exit(int(status.read_text()))

@@ -1,30 +1,31 @@
 """The commands on Windows, and what differs there. On Linux, test_under_wine.py runs these."""
 
-import ctypes
 import json
 import os
 import shutil
-import signal
+import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import ntplib
 import psutil
 import pytest
 
-from helpers import LAB_FILES, LOCOMODE, RUN, LiveLoop, run, wait_until
+from helpers import LAB_FILES, LOCOMODE, LiveLoop, run, wait_until
 from locomode.data import read_recording
+from locomode_deploy import host_now
 from recorder.field import Nodes, Recorder, flags
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "win32", reason="these are for Windows")]
 
 PERSON = "Łucja 田中"  # in no single code page
-CLOSES_ON_A_LINE = """import ctypes, sys, threading
-from locomode_deploy.cli import main
-def close():
-    sys.stdin.readline()
-    ctypes.windll.kernelbase.CtrlRoutine(2)  # what Windows runs in a new thread when the console closes
-threading.Thread(target=close, daemon=True).start()
+CTRL_BREAK_EVENT, CTRL_CLOSE_EVENT = 1, 2
+# Wine has no console without a screen. So this calls what Windows would call, on a new thread, for a console's event.
+WITH_EVENTS = """import ctypes, socket, sys, threading
+from %s.cli import main
+events = socket.create_connection(("127.0.0.1", %d))
+threading.Thread(target=lambda: ctypes.windll.kernelbase.CtrlRoutine(events.recv(1)[0]), daemon=True).start()
 sys.exit(main())"""
 
 
@@ -35,19 +36,27 @@ def said(*arguments, **options):
 
 @pytest.fixture
 def start():
-    """Starts processes that Ctrl-Break reaches alone, and leaves none running."""
+    """Starts processes, and leaves none running."""
     processes = []
-    ctypes.windll.kernel32.AllocConsole()  # unless there is one
 
     def started(*command):
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-        group = subprocess.CREATE_NEW_PROCESS_GROUP
-        processes.append(subprocess.Popen(list(map(str, command)), **pipes, encoding="utf-8", creationflags=group))
+        processes.append(subprocess.Popen(list(map(str, command)), **pipes, encoding="utf-8"))
         return processes[-1]
 
     yield started
     for process in processes:
         process.kill()
+
+
+@pytest.fixture
+def console():
+    """Gives a package's command as a program, and then sends it a console's event."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        yield SimpleNamespace(
+            program=lambda package: [sys.executable, "-c", WITH_EVENTS % (package, server.getsockname()[1])],
+            send=lambda event: server.accept()[0].send(bytes([event])),
+        )
 
 
 @pytest.fixture(scope="module")
@@ -82,26 +91,21 @@ def test_the_kernels_use_wide_vectors():
     assert load().lm_lanes() >= 8
 
 
-@pytest.mark.parametrize("ending", ["break", "close"])
-def test_the_loop_decides_and_ends_on_a_stale_line(start, data, model, ending):
-    from locomode_deploy import host_now
-
-    program = RUN if ending == "break" else [sys.executable, "-c", CLOSES_ON_A_LINE]
-    before, loop = host_now(), LiveLoop(start(*program, model, "--source", "udp://127.0.0.1:0"))
+@pytest.mark.parametrize("event", [CTRL_BREAK_EVENT, CTRL_CLOSE_EVENT])
+def test_the_loop_decides_and_ends_on_a_stale_line(start, console, data, model, event):
+    before = host_now()
+    loop = LiveLoop(start(*console.program("locomode_deploy"), model, "--source", "udp://127.0.0.1:0"))
     sender = start(*LOCOMODE, "replay", data / PERSON / "walk_1.csv", "--to", loop.url, "--loop")
     wait_until(lambda: len(loop.decisions) > 20)
-    if ending == "break":
-        loop.process.send_signal(signal.CTRL_BREAK_EVENT)
-    else:
-        print(file=loop.process.stdin, flush=True)
+    console.send(event)
     assert loop.process.wait(120) == 0 and sender.poll() is None
     loop.reader.join()
     assert loop.lines[-1]["status"] == "stale"
     assert all(before < line["host_time"] < host_now() for line in loop.decisions)
 
 
-def test_the_recorder_saves_a_csv_once_it_is_closed_elsewhere(start, tmp_path):
-    station, csv = Recorder(start(*LOCOMODE, *flags(tmp_path))), tmp_path / PERSON / "hall.csv"
+def test_the_recorder_saves_a_csv_once_it_is_closed_elsewhere(start, console, tmp_path):
+    station, csv = Recorder(start(*console.program("locomode"), *flags(tmp_path))), tmp_path / PERSON / "hall.csv"
     assert station.request("GET", "/main.js").getheader("content-type").startswith("text/javascript")
     assert abs(ntplib.NTPClient().request("127.0.0.1", port=station.ntp_port, timeout=60).offset) < 60
     trial = station.record("hall", PERSON)
@@ -119,7 +123,7 @@ def test_the_recorder_saves_a_csv_once_it_is_closed_elsewhere(start, tmp_path):
     with Nodes(station.address, [1]) as nodes:
         station.api("POST", "start", {"subject": PERSON.lower(), "name": "last"})
         wait_until(lambda sent=nodes.sent: nodes.sent > sent + 60)
-        station.process.send_signal(signal.CTRL_BREAK_EVENT)
+        console.send(CTRL_CLOSE_EVENT)
         station.await_exit(0)
     assert sorted(path.name for path in csv.parent.glob("*.csv")) == ["Hall.csv", "last.csv"]
 

@@ -40,7 +40,7 @@ def test_the_tests_for_windows_pass(tmp_path):
     install_windows_python(tmp_path / "python")
     here = os.environ | SETTINGS | {"WINEPREFIX": str(tmp_path / "wine"), "LC_ALL": "C.UTF-8"}
     here |= {"CC": f'python "Z:{HERE}/cross_gcc.py"', "WINEPATH": f"Z:{tmp_path}/python"}
-    tests = "python", "-P", "-m", "pytest", "-v", "--tb=short", "--durations=9", "-p", "no:cacheprovider"
+    tests = "python", "-P", "-m", "pytest", "-v", "--tb=short", "-p", "no:cacheprovider"
     options = {"env": here, "cwd": HERE, "stdin": subprocess.DEVNULL, "timeout": 900}
     try:
         subprocess.run(["wine", "winecfg", "-v", "win10"], check=True, **options)

@@ -6,15 +6,17 @@ const sizeOf = ({ duration_s, rows }) => `${duration_s.toFixed(1)} s, ${rows} ro
 
 const inWords = ({ problem, channels, detail }) => `${problem.replaceAll("_", " ")}${channels && ` (${channels})`}: ${detail}`;
 
-// The tone and the lines for a trial that is saved. Its file may still lack what the wearer did.
+// What a saved trial may still lack: its `flaws` in a word or two each, and then in `lines`.
 function quality({ shortfalls, findings }, complete) {
+  const others = findings.filter(({ problem }) => !(shortfalls.length && ["gap", "missing"].includes(problem)));
+  const serious = others.filter((each) => each.serious).map(({ problem }) => problem.replaceAll("_", " "));
+  const flaws = [...(shortfalls.length ? ["data missing"] : []), ...(complete ? [] : ["cut short"]), ...serious];
   const lines = [
-    ...shortfalls.map((each) => `Data is missing. ${each}`),
-    ...(complete ? [] : ["It was cut short, and recovered from its log."]),
-    ...findings.map((each) => `${each.serious ? "Check found" : "Minor"}: ${inWords(each)}`),
+    ...shortfalls,
+    ...(complete ? [] : ["It was recovered from its log after an interruption."]),
+    ...others.map((each) => `${each.serious ? "Check found" : "Minor"}: ${inWords(each)}`),
   ];
-  const doubtful = shortfalls.length || !complete || findings.some((each) => each.serious);
-  return [doubtful ? "warning" : "good", lines];
+  return { tone: flaws.length ? "warning" : "good", flaws: flaws.join(", "), lines };
 }
 
 export function lastVerdict(last, unanswered) {
@@ -25,17 +27,17 @@ export function lastVerdict(last, unanswered) {
   if (last.status === "saving") return ["busy", `Saving ${title}…`];
   if (last.status === "discarded") return ["plain", `Discarded ${title}`, "It is in the bin. Restore brings it back."];
   if (last.status !== "saved") return ["bad", `NOT saved: ${title}`, last.cause];
-  const [tone, lines] = quality(last, last.complete);
-  const headline = `Saved ${title}.csv: ${sizeOf(last)}${last.shortfalls.length ? ", with data missing" : ""}`;
+  const { tone, flaws, lines } = quality(last, last.complete);
+  const headline = `Saved ${title}.csv: ${sizeOf(last)}${flaws && `. Warning: ${flaws}`}`;
   return [tone, headline, lines.join("\n") || "Every sensor covers it, and the check finds no fault."];
 }
 
 function savedVerdict(trial, shown) {
   const { channels, packets_lost, complete, notes } = shown.summary;
-  const [tone, lines] = quality(shown, complete);
+  const { tone, flaws, lines } = quality(shown, complete);
   const lost = shown.shortfalls.length && !packets_lost ? "" : `, ${packets_lost} packets lost`; // silence loses none
   const size = `${titleOf(trial)}.csv: ${sizeOf(shown.summary)} of ${channels.length} channels${lost}`;
-  return [tone, "Saved", [...lines, [size, ...notes].join("; ")].join("\n")];
+  return [tone, "Saved", [...(flaws ? [`Warning: ${flaws}.`] : []), ...lines, [size, ...notes].join("; ")].join("\n")];
 }
 
 export function editVerdict({ trial, shown, history, unanswered, refusal, gone }) {
