@@ -41,8 +41,10 @@ def lowest_versions() -> list[str]:
 
     project = tomllib.loads(PROJECT.read_text("utf-8"))["project"]
     named = [*project["dependencies"], *(each for extra in project["optional-dependencies"].values() for each in extra)]
-    pins = {each.partition(",")[0].replace(">=", "==") for each in named if not each.startswith(("locomode", "torch"))}
-    # PyTorch stays as tested: on Linux, each of its other versions brings gigabytes of CUDA.
+    # mat-io needs newer NumPy, SciPy and h5py, whose own bounds would then go untested. PyTorch stays as tested,
+    # since on Linux each of its other versions brings gigabytes of CUDA.
+    apart = "locomode", "mat-io", "torch"
+    pins = {each.partition(",")[0].replace(">=", "==") for each in named if not each.startswith(apart)}
     return [*sorted(pins), *(line for line in TESTED.read_text("utf-8").split() if line.startswith("torch=="))]
 
 
@@ -64,10 +66,7 @@ def install(venv: Path, dev: bool) -> None:
     if not (venv / "pyvenv.cfg").exists() and (status := subprocess.call([sys.executable, "-m", "venv", str(venv)])):
         sys.exit(status)
     if venv == LOWEST_VENV:
-        # mat-io asks for newer NumPy, SciPy and h5py, whose own bounds would then go untested.
-        apart = [pin for pin in lowest_versions() if pin.startswith("mat-io")]
-        run(venv, *PIP, *(pin for pin in lowest_versions() if pin not in apart))
-        run(venv, *PIP, "--no-deps", *apart, "--editable", ".")
+        run(venv, *PIP, *lowest_versions(), "--editable", ".")
     else:
         run(venv, *PIP, "--constraint", TESTED.name, "--editable", ".[dev]" if dev else ".")
     for mark in marks:

@@ -38,6 +38,7 @@ nav:
       - Tutorial: tutorial.md
       - One IMU: one-imu.md
       - concepts.md
+      - platforms.md
   - Recordings: [data.md, import.md, formats.md, axes.md, recorder.md, check.md, sync.md, markers.md]
   - Models: [training.md, estimates.md, adapting.md, little-data.md, slow-gait.md, features.md, evaluation.md, scoring.md, paper.md, placement.md, measures.md]
   - On the wearer: [live.md, input-check.md, device.md, black-box.md, links.md, serial-can-ros.md, model-file.md, wire-format.md, firmware.md, first-hour.md, c-export.md]

@@ -19,6 +19,19 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+class _SkipWithoutMatio:
+    """`make test-lowest` leaves mat-io out, and a test that reaches for it is then skipped."""
+
+    @staticmethod
+    def find_spec(name, *_):
+        if name == "matio":
+            pytest.skip("mat-io is not installed", allow_module_level=True)
+
+
+if not os.environ.get("CI"):
+    sys.meta_path.append(_SkipWithoutMatio)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The real recordings, which live beside the checkout."""

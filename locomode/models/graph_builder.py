@@ -30,7 +30,8 @@ class Graph:
         names = [each if isinstance(each, str) else self._constant(each) for each in inputs]
         made = [f"{operator}_{len(self._nodes)}_{index}" for index in range(outputs)]
         domain = _ML if operator.startswith("TreeEnsemble") else ""
-        self._nodes.append(helper.make_node(operator, names, made, domain=domain, **attributes))
+        # ONNX Runtime before 1.22 refuses a graph in which it has fused two sets of nodes that have no names.
+        self._nodes.append(helper.make_node(operator, names, made, made[0], domain=domain, **attributes))
         return made
 
     def _constant(self, value: Any) -> str:

@@ -17,7 +17,10 @@ from locomode_deploy.files import InUse, patiently
 def move(trial: TrialFolder, target: TrialFolder) -> None:
     """Put a trial in the place of `target`. After a failure, it is where it was."""
     _require_no_converter(trial)
-    target.folder.parent.mkdir(parents=True, exist_ok=True)
+    old, new = trial.folder.parent, target.folder.parent
+    new.mkdir(parents=True, exist_ok=True)
+    if old.name != new.name and old.samefile(new):  # the subject's letter case is changed where it does not count
+        rename_file(old, new)
     try:
         if os.path.lexists(trial.csv):
             rename_file(trial.csv, trial.packed_csv)
@@ -32,7 +35,7 @@ def move(trial: TrialFolder, target: TrialFolder) -> None:
             unpack(trial)
         raise
     finally:
-        remove_if_empty(trial.folder.parent, target.folder.parent)
+        remove_if_empty(old, new)
 
 
 def unpack(trial: TrialFolder) -> None:

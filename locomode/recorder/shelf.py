@@ -31,7 +31,7 @@ class Shelf:
         """Give a trial another subject or name. One that is in the bin comes out of it."""
         with self._store.lock:
             target = self._store.vacancy(subject, name, trial)
-            if target.folder != trial.folder:
+            if str(target.folder) != str(trial.folder):  # as paths, Windows' are equal in any letter case
                 self._move(trial, target)
                 with suppress(LocomodeError):  # a damaged file shows in the trial's status
                     if not target.is_saved():

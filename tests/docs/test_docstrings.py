@@ -16,5 +16,7 @@ MODULES = [
 @pytest.mark.parametrize("name", MODULES)
 def test_the_examples_in_a_module_hold(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if "camargo" in name:
+        importlib.import_module("matio")  # within an example, a skip would count as a failure
     failed, attempted = doctest.testmod(importlib.import_module(name))
     assert attempted and not failed

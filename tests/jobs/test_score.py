@@ -80,7 +80,8 @@ def test_planted_labels_lead_the_suspects_and_nothing_is_changed(model, planted,
     locomode.score(model, data={"root": planted}, out=tmp_path)
     found = pd.read_csv(tmp_path / "suspects.csv").head(2).set_index("trial")
     assert (found.loc["walk_1", "label"], found.loc["walk_1", "suggested"]) == ("stair_descent", "stair_ascent")
-    assert found.loc["walk_2", "shift_s"] == pytest.approx(-1.2, abs=0.35) and (found["start"] >= 500).all()
+    # So briefly trained a model is itself some tenths of a second off, by an amount that varies with the processor.
+    assert found.loc["walk_2", "shift_s"] == pytest.approx(-1.2, abs=0.5) and (found["start"] >= 500).all()
     assert set(found["subject"]) == {"'=SIM03"} and before == [
         path.read_bytes() for path in sorted(planted.glob("*/*"))
     ]

@@ -130,7 +130,7 @@ def test_an_evaluation_does_not_resume_from_other_trials(csv_root, tmp_path):
         (["data=joined"], "data.sets must name"),
         (["data=joined", "data.sets.a.kind=hugadb"], "a has no folder"),
         (["data=joined", "data.sets.a.kind=other"], "the kind of a must be one of"),
-        (["data=joined", "data.sets.a.root={0}", "data.sets.a.unit=g"], "unknown key"),
+        (["data=joined", "data.sets.a.root={0}", "data.sets.a.unit=g"], "unit is no setting"),
         (["data=joined", "data.sets.a.kind=simulated", "data.sets.a.sensors.arm=leg"], "no sensor arm to rename"),
         (["data=joined", "data.sets.a.root={0}", "data.sets.b.kind=simulated", "sensors.use=[trunk]"], "no trial of a"),
     ],

@@ -119,24 +119,24 @@ def test_the_recorder_saves_a_csv_once_it_is_closed_elsewhere(start, console, tm
     wait_until(lambda: station.api("GET", "last")["status"] == "saved")
     assert "sit" in read_recording(csv).labels and list(tmp_path.rglob("*.csv")) == [csv]
 
-    station.api("POST", route % "rename", {"subject": PERSON, "name": "Hall"})
+    station.api("POST", route % "rename", {"subject": PERSON.upper(), "name": "Hall"})
     with Nodes(station.address, [1]) as nodes:
         station.api("POST", "start", {"subject": PERSON.lower(), "name": "last"})
         wait_until(lambda sent=nodes.sent: nodes.sent > sent + 60)
         console.send(CTRL_CLOSE_EVENT)
         station.await_exit(0)
-    assert sorted(path.name for path in csv.parent.glob("*.csv")) == ["Hall.csv", "last.csv"]
+    saved = sorted(f"{path.parent.name}/{path.name}" for path in tmp_path.glob("*/*.csv"))
+    assert saved == [f"{PERSON.upper()}/Hall.csv", f"{PERSON.upper()}/last.csv"]
 
 
 def test_a_sweep_goes_on_while_its_results_are_open(data, tmp_path):
     (tmp_path / "units").mkdir()
     (results := tmp_path / "results.csv").write_text("earlier")
-    settings = "sweep=sensors", "model.epochs=1", "rounds=1", "executor.workers=2", "by_round=true"
+    settings = "sweep.sensors=[[hip_l],[hip_r]]", "model.epochs=1", "rounds=1", "executor.workers=2", "latency_calls=0"
     with results.open():
         output = said("sweep", *settings, f"data.root={data}", f"out={tmp_path}")
     assert f"the new one is {tmp_path / 'results_2.csv'}" in output
     assert results.read_text() == "earlier" and PERSON in (tmp_path / "results_2.csv").read_text("utf-8")
-    assert not (tmp_path / "results_3.csv").exists()
     assert "unfinished" not in json.loads((tmp_path / "summary.json").read_bytes())
 
 

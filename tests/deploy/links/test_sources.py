@@ -81,7 +81,7 @@ def test_a_recording_split_over_nodes_decides_as_predict(six_imu_model, six_imus
 def test_only_allowed_senders_with_the_key_are_heard_and_each_packet_once(monkeypatch):
     now_s = 1_800_000_000
     monkeypatch.setattr("locomode_deploy.links.udp.KERNEL_TIMESTAMPS", False)
-    monkeypatch.setattr("locomode_deploy.links.udp.time", lambda: now_s)
+    monkeypatch.setattr("locomode_deploy.links.udp.unix_time", lambda: now_s)
     plain = packet.encode(0, 0, ["a"], [1.0], [2])
     with Sources(["udp://127.0.0.1:0"], Access(["127.0.0.2/31"], KEY)) as sources:
         (link,) = sources.links
