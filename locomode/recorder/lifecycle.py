@@ -1,7 +1,6 @@
 """Puts the recorder together from its settings, and runs it until it is told to end."""
 
 import sys
-import threading
 import time
 from contextlib import ExitStack, closing
 from urllib.parse import urlsplit
@@ -37,7 +36,7 @@ def record(settings: RecorderSettings) -> int:
     if settings.out.exists() and not settings.out.is_dir():
         raise LocomodeError(f"{settings.out} is a file; give --out a folder")
     sys.setswitchinterval(0.001)  # the thread that takes packets must not wait long for the page's
-    ending = threading.Event()
+    ending: list[bool] = []  # an Event has a lock, on which a second signal's handler could wait for the first
     with ExitStack() as opened:
         page = opened.enter_context(closing(PageServer(settings.page)))
         settings.out.mkdir(parents=True, exist_ok=True)
@@ -49,7 +48,7 @@ def record(settings: RecorderSettings) -> int:
         opened.callback(page.close)  # no request may reach a station that is closing, ...
         opened.callback(station.stop)  # ... and the trial must not wait for the page
         ntp = _serve_time(station, settings.ntp_port, settings.access, opened)
-        stop_on_signals(ending.set)
+        stop_on_signals(lambda: ending.append(True))
         station.set_label(label)
         trial = station.start(subject, settings.trial) if settings.start else None
         station.listen()
@@ -90,9 +89,9 @@ def _greet(station: Station, page: PageServer, ntp: list[str]) -> None:
     print("\n".join(f"open {link}" for link in page.links()), flush=True)
 
 
-def _wait(station: Station, duration_s: float, ending: threading.Event, unattended: bool) -> None:
+def _wait(station: Station, duration_s: float, ending: list[bool], unattended: bool) -> None:
     end, said = time.monotonic() + duration_s, ""
-    while not ending.is_set() and time.monotonic() < end and not (unattended and station.failure):
+    while not ending and time.monotonic() < end and not (unattended and station.failure):
         if not station.listening:
             raise LocomodeError("the sources can no longer be read; what was recorded is saved, so start again")
         if station.failure != said and (said := station.failure):

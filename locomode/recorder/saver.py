@@ -52,6 +52,8 @@ class Saver:
     def retry(self) -> None:
         """Queue each trial whose CSV another program had open, and has now closed."""
         for trial in list(self._held_open.values()):
+            if any(each.exists() and not os.access(each, os.W_OK) for each in (trial.csv, trial.csv.parent)):
+                continue  # it could be renamed, but still not replaced
             with suppress(PermissionError):
                 with suppress(FileNotFoundError):
                     os.rename(trial.csv, trial.csv)  # refused for as long as replacing it would be
