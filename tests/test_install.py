@@ -87,4 +87,5 @@ def test_the_wearers_side_runs_on_the_python_and_runtime_of_jetpack_5(clone, tra
         assert [(line["time"], line["mode"], line["status"]) for line in loop.decisions] == expected
     package = clone / "deploy"
     modules = (".".join(path.relative_to(package).with_suffix("").parts) for path in package.rglob("[!_]*.py"))
+    modules = [each for each in modules if each != "locomode_deploy.ros.dds_types"]  # imported only with its extra
     run("-c", f"import {', '.join(modules)}", program=python)

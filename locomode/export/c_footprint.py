@@ -20,7 +20,7 @@ _TYPES = {
 }
 # Bytes of code, as measured with arm-none-eabi-gcc 12 at -O2.
 _DECIDING, _GRAVITY, _PROFILE, _OPTIONAL_SENSORS, _ESTIMATES = 4700, 1000, 2500, 300, 200
-_MOUNTING = 3000
+_MOUNTING = 3900
 _KERNELS = {"dense": 600, "dense_int8": 700, "lstm_update": 400, "softmax": 150, "rational_tanh": 400}
 _LOOP, _OPERAND = 14, 10
 

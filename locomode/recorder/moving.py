@@ -52,9 +52,11 @@ def remove_if_empty(*folders: Path) -> None:
 
 def rename_file(source: Path, target: Path) -> None:
     """Rename a file or a folder. Raises `Conflict` if the name is taken, or another program holds the source."""
-    # Where letter case does not count, a name that differs only in case is the source itself.
-    if os.path.lexists(target) and not os.path.samestat(source.lstat(), target.lstat()):
-        raise Conflict(f"{target} is in the way of {source} and is never overwritten; move one of them away")
+    if os.path.lexists(target):
+        if source.name.casefold() != target.name.casefold() or not os.path.samestat(source.lstat(), target.lstat()):
+            raise Conflict(f"{target} is in the way of {source} and is never overwritten; move one of them away")
+        # Letter case does not count here, and some such systems ignore a rename that changes only that.
+        rename_file(source, source := target.with_name(f"renamed_{target.name}"))
     try:
         patiently(lambda: source.rename(target))
     except PermissionError:

@@ -94,7 +94,7 @@ for path in map(Path, sys.argv[1:]):
     names, formats, *channels = extended("-c", code, *files).stdout.splitlines()
     names = names.split()
     assert sorted(names) == sorted(["EncoderDataset", "WatchDataset", *(reader.__name__ for reader in READERS)])
-    order = [names.index(f"{name}Dataset") for name in ("Encoder", "Camargo", "Hugadb", "Watch", "Csv")]
+    order = [names.index(f"{name}Dataset") for name in ("Encoder", "Camargo", "Hugadb", "Watch", "Lab")]
     assert order == sorted(order)
     assert "an encoder's .enc file" in formats and "a file of WatchDataset" in formats
     assert channels == ["hip_r_angle hip_r_angle", "wrist_l_acc_x wrist_l_acc_x"]

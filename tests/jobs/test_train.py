@@ -158,9 +158,9 @@ def test_any_model_can_have_its_filter_tuned(trained):
 @pytest.mark.parametrize("model", ["mlp", "tcn"])
 def test_init_adapts_to_a_new_wearer(trained, csv_root, tmp_path, model):
     # A simulated transition lasts a third of a real one, so a change can be asked for that much less early.
-    brief = ("model.adapt_steps=60", "model.adapt_lead_s=0.08") if model == "tcn" else ("model.epochs=8",)
-    wearer = (f"data.root={csv_root}", "data.subjects=[SIM02]", "split=trials")
-    adapted = locomode.train(f"init={trained(model)}", *wearer, *brief, f"out={tmp_path}")
+    brief = "model.adapt_lead_s=0.08" if model == "tcn" else "model.epochs=8"
+    wearer = (f"data.root={csv_root}", "data.subjects=[SIM03]", "split=trials")
+    adapted = locomode.train(f"init={trained(model)}", *wearer, brief, f"out={tmp_path}")
     assert adapted["model"] == model
     assert adapted["accuracy"] > adapted["before_adapting"]["accuracy"]
 
