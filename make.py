@@ -14,7 +14,7 @@ CHECKOUT = Path(__file__).resolve().parent
 VENV, LOWEST_VENV = CHECKOUT / ".venv", CHECKOUT / ".venv" / "lowest"
 PROJECT, TESTED = CHECKOUT / "pyproject.toml", CHECKOUT / "constraints.txt"
 # A file's tests stay in one worker, as they share fixtures. Each worker trains the shared models anew, hence the cap.
-PYTEST = "pytest --numprocesses=logical --maxprocesses=8 --dist=loadfile"
+PYTEST = "pytest --numprocesses=logical --maxprocesses=8 --dist=loadfile --no-loadscope-reorder"
 PIP = "python", "-m", "pip", "install"
 LINTERS = [
     "ruff check .",

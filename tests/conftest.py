@@ -32,6 +32,12 @@ if not os.environ.get("CI"):
     sys.meta_path.append(_SkipWithoutMatio)
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the folders of the longest tests, so that no worker is left alone with one at the end."""
+    first = ["wine", "recorder", "jobs", "arm", "docs"]
+    items.sort(key=lambda item: [*first, item.path.parent.name].index(item.path.parent.name))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The real recordings, which live beside the checkout."""

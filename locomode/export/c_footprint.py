@@ -10,7 +10,7 @@ from locomode.export.c_network import CNetwork
 from locomode_deploy.inference.input_spans import SpanRules
 from locomode_deploy.inference.spec import ANY, ModelSpec
 
-STACK_BYTES = 1024  # above the sum of all frames, without the C library's
+STACK_BYTES = 1024  # above the deepest chain of calls, without the C library's
 
 _TYPES = {
     "double": "f8",

@@ -45,17 +45,23 @@ def build_host(folder, flags=SANITIZED):
 
 
 def build_m4f(folder, flags=()):
-    call(folder, *M4F, *flags, "-fstack-usage", "-c", "locomode_model.c")
+    call(folder, *M4F, *flags, "-fcallgraph-info=su", "-c", "locomode_model.c")
     link = ["-nostartfiles", "--specs=rdimon.specs", "-T", QEMU_PORT / "mps2.ld", QEMU_PORT / "startup.c"]
     call(folder, *M4F, *link, HARNESS, "locomode_model.o", "-lm", "-o", "m4f.elf")
     return [*QEMU, "m4f.elf"]
 
 
 def memory_of_m4f(folder):
-    """Flash, static RAM, and the sum of all stack frames, in bytes, after `build_m4f`."""
+    """Flash, static RAM, and the stack of the deepest chain of calls, in bytes, after `build_m4f`."""
     code, data, zeroed = map(int, call(folder, "arm-none-eabi-size", "locomode_model.o").split()[6:9])
-    frames = re.findall(r"\t(\d+)\t", (folder / "locomode_model.su").read_text())
-    return code + data, data + zeroed, sum(map(int, frames))
+    graph = (folder / "locomode_model.ci").read_text()
+    frames = dict(re.findall(r'node: \{ title: "([^"]+)" label: "[^"]*\\n(\d+) bytes', graph))
+    calls = set(re.findall(r'sourcename: "([^"]+)" targetname: "([^"]+)"', graph))
+
+    def stack(name):
+        return int(frames.get(name, 0)) + max((stack(callee) for caller, callee in calls if caller == name), default=0)
+
+    return code + data, data + zeroed, max(map(stack, frames))
 
 
 def push(folder, program, samples, times=None):

@@ -41,7 +41,7 @@ def test_from_nodes_to_a_live_model(visit, tmp_path):
         wait_until(lambda: list(raw.glob("video-1.json")))
         for nodes.mode, key in (("stand", "1"), ("walk", "2"), ("stair_ascent", "3")):  # the last key is a slip
             page.keyboard.press(key)
-            wait_until(lambda sent=nodes.sent: nodes.sent > sent + 270)
+            wait_until(lambda sent=nodes.sent: nodes.sent > sent + 850)  # enough for an input profile
             if key == "1":
                 page.keyboard.press("m")
         video = next(path for path in raw.glob("video-1.*") if path.suffix != ".json")

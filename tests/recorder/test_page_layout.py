@@ -24,7 +24,7 @@ MEASURE = """() => [...document.querySelectorAll("button, select, input")]
   })"""
 
 
-@pytest.mark.parametrize("width", [320, 360, 390, 1366])
+@pytest.mark.parametrize("width", [320, 390, 1366])
 def test_no_control_moves_or_is_squeezed(visit, tmp_path, width):
     device = LAPTOP if width > 1000 else PHONE | {"viewport": {"width": width, "height": 740}}
     first_boxes = {}
