@@ -251,11 +251,13 @@ class FileDataset(Dataset):
 
 def visible_files(root: Path, pattern: str) -> list[Path]:
     """List the files that match a glob pattern, sorted, without those that `is_hidden` rejects."""
-    return sorted(
-        path
-        for path in root.glob(pattern)
-        if not any(map(is_hidden, path.relative_to(root).parts)) and not path.is_dir()
-    )
+    visible = (path for path in root.glob(pattern) if not any(map(is_hidden, path.relative_to(root).parts)))
+    return sorted((path for path in visible if not path.is_dir()), key=path_order)
+
+
+def path_order(path: Path) -> tuple[str, ...]:
+    """Return a sort key that is the same on every system, as splits must be. Windows would ignore letter case."""
+    return path.parts
 
 
 def is_hidden(name: str) -> bool:

@@ -14,6 +14,7 @@ import pytest
 
 from helpers import LAB_FILES, LOCOMODE, LiveLoop, run, wait_until
 from locomode.data import read_recording
+from locomode.data.formats.lab_files import LabDataset
 from locomode_deploy import host_now
 from recorder.field import Nodes, Recorder, flags
 
@@ -81,6 +82,15 @@ def test_check_score_and_import_keep_names_in_any_script(data, model, tmp_path):
     said("import", export, "--out", tmp_path / PERSON / "walk.csv")
     assert len(read_recording(tmp_path / PERSON / "walk.csv")) > 10
     assert "for a device" in said("import", export, "--out", tmp_path / "CON" / "walk.csv", status=2)
+
+
+@pytest.mark.parametrize("pattern", [None, "{subject}/{trial}.csv"])
+def test_trials_are_in_the_order_that_they_have_on_linux(data, tmp_path, pattern):
+    for name in ("al/hall", "Bo/hall", "Bo/Stairs"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        shutil.copy(data / PERSON / "walk_1.csv", tmp_path / f"{name}.csv")
+    dataset = LabDataset(tmp_path, pattern=pattern)
+    assert dataset.subjects == ["Bo", "al"] and [each.name for each in dataset.trials("Bo")] == ["Stairs", "hall"]
 
 
 def test_the_kernels_use_wide_vectors():

@@ -3,6 +3,7 @@
 import logging
 from pathlib import Path
 
+from locomode.data.dataset import path_order
 from locomode.data.finding.folders import absolute, files_under, may_be_read
 from locomode.data.finding.outlines import FileGroup, FoundTrial, Outline, group_files, home_of, outline_of
 from locomode.data.importing.columns.sources import CSV_SUFFIXES, suffix_of
@@ -37,7 +38,7 @@ def trials_by_layout(root: Path, settings: ReadSettings) -> list[FoundTrial]:
             f"({parts(nested[0])[0]}); move each recording into its subject's folder"
         )
     found = []
-    for group in sorted(nested or loose + broken, key=lambda group: group.files[0]):
+    for group in sorted(nested or loose + broken, key=lambda group: path_order(group.files[0])):
         subject, *names = parts(group) if nested else (root.resolve().name, group.home.name)
         mode = mode_in_path(names[-1], group.home.parent if parts(group) else None)
         found.append(FoundTrial(TrialFiles(subject, "_".join(names), group.files, mode_in_name=mode), group.members))

@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from locomode.data.dataset import is_hidden
+from locomode.data.dataset import is_hidden, path_order
 from locomode.data.importing.columns.sources import has_known_suffix
 from locomode_deploy.errors import LocomodeError
 
@@ -48,4 +48,4 @@ def files_under(root: Path, depth: int = MAX_DEPTH) -> list[Path]:
         files += [Path(folder, name) for name in names if not is_hidden(name)]
         if len(files) > MAX_FILES:
             raise LocomodeError(f"{root} holds over {MAX_FILES:,} files; name the folder of the recordings")
-    return sorted(files)
+    return sorted(files, key=path_order)

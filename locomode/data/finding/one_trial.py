@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from locomode.data.dataset import path_order
 from locomode.data.finding.by_pattern import trial_around
 from locomode.data.finding.folders import absolute, files_in, files_under, may_be_read
 from locomode.data.finding.outlines import (
@@ -36,7 +37,7 @@ def trial_at(path: Path, settings: ReadSettings, gather: bool = True) -> TrialFi
     own = outline_of(path, settings)
     # A recording CSV is a trial by itself, unless a pattern says otherwise.
     siblings = [outline_of(each, settings) for each in _siblings(own)] if gather and not own.plain else []
-    outlines = sorted([own, *siblings], key=lambda each: absolute(each.path))
+    outlines = sorted([own, *siblings], key=lambda each: path_order(absolute(each.path)))
     members = next((each.members for each in group_files(outlines)[0] if path in each.files), [own])
     return _trial(members, settings, None)
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from locomode.data.dataset import path_order
 from locomode.data.devices.declaration import UNDECLARED, Declaration
 from locomode.data.finding.folders import absolute
 from locomode.data.importing.columns.plan import ColumnPlan
@@ -137,7 +138,7 @@ def group_files(outlines: Sequence[Outline]) -> tuple[list[FileGroup], list[Outl
             groups += [FileGroup(home_of(each.path), [each]) for each in members]
     used = {path for group in groups for path in group.files}
     rest = attach_labels(groups, [each for each in outlines if each.path not in used and not each.has_samples])
-    return sorted(groups, key=lambda group: group.files[0]), rest
+    return sorted(groups, key=lambda group: path_order(group.files[0])), rest
 
 
 def attach_labels(groups: Iterable[FileGroup], others: Iterable[Outline]) -> list[Outline]:
