@@ -80,6 +80,13 @@ def test_a_worker_that_dies_loses_nothing(csv_root, reference, tmp_path):
 
 
 @pytest.mark.slow
+def test_workers_that_showed_progress_leave_no_warning(csv_root, tmp_path):
+    settings = "model=tcn", "model.steps=5", "rounds=1", "latency_calls=0", "executor.workers=2"
+    done = run("evaluate", f"data.root={csv_root}", "data.subjects=[SIM01,SIM02]", *settings, f"out={tmp_path}")
+    assert "Warning" not in done.stderr
+
+
+@pytest.mark.slow
 def test_only_what_changed_is_done_again(own_root, reference, tmp_path):
     out = shutil.copytree(reference, tmp_path / "out")
     before = stored(out)

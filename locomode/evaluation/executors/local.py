@@ -11,6 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 
 import loky
+from tqdm import tqdm
 
 from locomode.evaluation.executors import Executor, Finished
 from locomode.evaluation.outcomes import Outcome, UnitFailure
@@ -83,4 +84,5 @@ def _follow_parent(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker leaks with a warning
     threading.Thread(target=watch, daemon=True).start()
