@@ -95,6 +95,7 @@ def test_keys_mean_the_same_after_any_click_or_choice(station, review):
     page.keyboard.press("Space")
     assert page.evaluate("document.activeElement.id") != "add-marker"
     page.wait_for_function("() => document.getElementById('cursor').value > 0.6")
+    expect(page.locator("#play")).to_contain_text("Play")  # it has reached the end, and the cursor rests
     expect(item(page, "sync")).to_have_count(1)
     page.focus("#trials")
     for key in "am":  # A is also the first letter of the other trial
