@@ -127,3 +127,17 @@ def test_an_edit_is_called_saved_only_once_it_is_in_the_csv(visit, tmp_path):
         expect(page.locator("#last")).to_contain_text("NOT saved: S01/a")
         station.process.kill()
         expect(page.locator("#last")).to_contain_text("Cannot tell")
+
+
+def test_no_button_can_be_pressed_before_it_works(visit, tmp_path):
+    with recorder(tmp_path) as station:
+        station.record("a")
+        page = visit(station.link)
+        held = []
+        page.route("**/api/setup", lambda route: held.append(route))
+        page.reload()
+        wait_until(lambda: page.title() and held)
+        assert page.locator("button:visible:enabled").all_inner_texts() == []
+        held[0].continue_()
+        page.click("#show-review")
+        expect(page.locator("#cursor")).to_be_visible()

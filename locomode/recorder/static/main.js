@@ -25,7 +25,7 @@ try {
   const setup = await api("GET", "setup");
   const parts = [setUpFocus, setUpTrial, setUpFiling, setUpLastTrial, setUpCamera, setUpNodes, setUpReview];
   for (const setUp of parts) setUp(setup);
-  for (const view of VIEWS) $(`show-${view}`).onclick = () => showView(view);
+  for (const view of VIEWS) Object.assign($(`show-${view}`), { onclick: () => showView(view), disabled: false });
   showView("record"); // only now, with every button in its place
 } catch (error) {
   complain(error);
