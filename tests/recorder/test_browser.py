@@ -167,7 +167,7 @@ def test_https_with_a_token_and_markup_that_stays_text(visit, tmp_path):
             page.tap("#start")
             expect(page.locator("#camera-note")).to_contain_text("MB of video saved")
             wait_until(lambda sent=nodes.sent: nodes.sent > sent + 100)
-            page.tap("#start")
+            page.tap("#start:has-text('Stop')")
         page.tap("#show-review")
         expect(page.locator("#saved")).to_have_text("Saved")
         page.wait_for_function("() => document.getElementById('player').videoWidth")

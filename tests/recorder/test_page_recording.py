@@ -33,7 +33,7 @@ def test_a_node_that_falls_silent_is_told_beside_start_and_in_the_saved_trial(vi
             expect(ready).to_contain_text("foot_r: silent")
             send(nodes, 1)
             look(page, "silent", 0)
-            page.dblclick("#start")
+            page.dblclick("#start:has-text('Stop')")
         expect(last).to_contain_text(re.compile(r"Saved S01/hall\.csv: .* rows\. Warning: data missing, stuck"))
         expect(last).to_contain_text(re.compile(r"foot_r: data for \d+% of the trial, none from [\d.]+ to [\d.]+ s"))
         expect(last).to_contain_text("Check found: stuck")
@@ -107,3 +107,16 @@ def test_a_full_disk_is_foretold_and_never_called_saved(visit, tmp_path):
         expect(page.locator("#last")).to_contain_text("NOT saved: S01/trial_01")
         expect(page.locator("#running")).to_have_text("Not recording")
         look(page, "full-disk", 0)
+
+
+def test_a_button_that_says_stop_stops_though_the_answer_to_start_is_late(visit, tmp_path):
+    with recorder(tmp_path) as station:
+        page = visit(station.link)
+        held = []
+        page.route("**/api/start", lambda route: held.append((route, route.fetch())))
+        page.click("#start")
+        page.click("#start:has-text('Stop')")
+        wait_until(lambda: page.title() and held)
+        route, response = held[0]
+        route.fulfill(response=response)
+        expect(page.locator("#running")).to_have_text("Not recording")

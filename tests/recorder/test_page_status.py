@@ -30,7 +30,7 @@ def test_the_last_trial_is_reported_renamed_discarded_and_restored(visit, tmp_pa
             wait_until(lambda sent=nodes.sent: nodes.sent > sent + 60)
             page.route("**/videos/*", lambda route: route.abort())  # the video's end arrives after the rename
             with FileLock(tmp_path / "S01" / "trial_01.raw" / ".lock"):
-                page.tap("#start")
+                page.tap("#start:has-text('Stop')")
                 expect(last).to_have_text("Saving S01/trial_01…")
         expect(last).to_contain_text("Saved")
         rows = len(read_recording(tmp_path / "S01" / "trial_01.csv"))

@@ -42,7 +42,8 @@ async function toggleTrial(event) {
   event.preventDefault();
   document.activeElement.blur(); // so that the keys label instead of typing
   // Until the recorder's state shows the last press, the button still says the same, and a press of it is a repeat.
-  if (askedAt < toggled.answeredAt || (toggled.stop && seconds() - toggled.at < DOUBLE_PRESS_S)) return;
+  const unchanged = askedAt < toggled.answeredAt && toggled.stop === Boolean(state?.trial);
+  if (unchanged || (toggled.stop && seconds() - toggled.at < DOUBLE_PRESS_S)) return;
   $("complaint").hidden = true;
   toggled = { at: seconds(), answeredAt: Infinity, stop: Boolean(state?.trial) };
   const names = { subject: $("subject").value, name: $("trial").value };
