@@ -141,3 +141,30 @@ def test_no_button_can_be_pressed_before_it_works(visit, tmp_path):
         held[0].continue_()
         page.click("#show-review")
         expect(page.locator("#cursor")).to_be_visible()
+
+
+def test_a_late_list_of_trials_undoes_no_discard_and_no_restore(visit, tmp_path):
+    with recorder(tmp_path) as station:
+        station.record("a")
+        station.record("b")
+        page = visit(station.link)
+        notes = page.locator("#trial-notes")
+        page.click("#show-review")
+        expect(notes).to_contain_text("S01/b.csv")
+
+        def press_before_the_list_arrives(button, request):
+            held = []
+            page.route("**/api/trials", lambda route: held.append((route, route.fetch())), times=1)
+            wait_until(lambda: page.title() and held)
+            with page.expect_request_finished(lambda done: request in done.url):
+                page.click(button)
+            expect(page.locator("dialog[open]")).to_have_count(0)
+            route, response = held[0]
+            route.fulfill(response=response)
+
+        page.click("#discard")
+        press_before_the_list_arrives("#discarding .primary", "/discard")
+        expect(notes).to_contain_text("S01/a.csv")
+        page.click("#open-bin")
+        press_before_the_list_arrives("#binned button", "/restore")
+        expect(notes).to_contain_text("S01/b.csv")

@@ -15,6 +15,7 @@ let wanted = null; // to be chosen at the next refresh
 let gone = null; // the chosen one, if it has left the list
 let newest = null;
 let entering = false;
+let choices = 0; // how often the operator has asked for another trial
 let [unanswered, refusal] = ["", ""];
 let refreshes = Promise.resolve();
 
@@ -74,7 +75,10 @@ async function refresh() {
   if (openHistory()?.unsent) openHistory().send();
   if ($("review").hidden) return;
   try {
-    choose(await api("GET", "trials"));
+    const before = choices;
+    const trials = await api("GET", "trials");
+    if (choices !== before) return; // the list is older than the choice, and another refresh follows
+    choose(trials);
     shown = trial && (await api("GET", trialRoute(trial)));
     unanswered = "";
     const history = openHistory();
@@ -93,11 +97,13 @@ const refreshReview = () => (refreshes = refreshes.then(refresh, refresh));
 
 export function enterReview() {
   entering = true;
+  choices++;
   return refreshReview();
 }
 
 function open(chosen) {
   wanted = chosen;
+  choices++;
   return refreshReview();
 }
 
